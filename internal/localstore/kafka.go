@@ -1,0 +1,106 @@
+package localstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/signal"
+	"slices"
+	"strconv"
+	"syscall"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+// maxMessageBytes leaves room above roomlog's largest record, 4 MiB.
+const maxMessageBytes = 8 << 20
+
+// checkKafkaLayout refuses to put an empty log beside databases that were built from another.
+func (s *Stack) checkKafkaLayout() error {
+	if s.opts.NoKafka {
+		return nil
+	}
+	layout := fmt.Sprintf("%s Kafka with %d broker(s)", s.opts.Kafka, s.opts.Brokers)
+	if s.state.KafkaLayout != "" && s.state.KafkaLayout != layout {
+		return fmt.Errorf("%s holds the log of %s, not of %s: keep that choice, or use another data directory",
+			s.opts.Dir, s.state.KafkaLayout, layout)
+	}
+	s.state.KafkaLayout = layout
+	return nil
+}
+
+func (s *Stack) startEmbeddedBroker(ctx context.Context) error {
+	port, err := s.port("kafka")
+	if err != nil {
+		return err
+	}
+	home := s.path("kafka")
+	broker, err := selfCommand(roleBroker, home, strconv.Itoa(port), s.state.KafkaClusterID)
+	if err != nil {
+		return err
+	}
+	s.KafkaBrokers = []string{loopback(port)}
+	s.Kafka = []*Process{{
+		name: "the embedded broker", site: site(home), command: broker, stopSignal: syscall.SIGTERM,
+		probe: func(ctx context.Context) error { return probeBroker(ctx, port, s.state.KafkaClusterID, 1) },
+	}}
+	return s.Kafka[0].Restart(ctx)
+}
+
+// serveEmbeddedBroker is the child that startEmbeddedBroker launches.
+func serveEmbeddedBroker(args []string) error {
+	if len(args) != 3 {
+		return errors.New("the embedded broker takes a directory, a port and a cluster id")
+	}
+	port, err := strconv.Atoi(args[1])
+	if err != nil {
+		return err
+	}
+	stopped, cancel := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	defer cancel()
+	if err := os.MkdirAll(args[0], 0o700); err != nil {
+		return err
+	}
+	cluster, err := kfake.NewCluster(
+		kfake.DataDir(args[0]), kfake.SyncWrites(), kfake.Ports(port), kfake.ClusterID(args[2]),
+		kfake.BrokerConfigs(map[string]string{"message.max.bytes": strconv.Itoa(maxMessageBytes)}),
+		kfake.WithLogger(kfake.BasicLogger(os.Stderr, kfake.LogLevelWarn)),
+	)
+	if err != nil {
+		return err
+	}
+	<-stopped.Done()
+	cluster.Close()
+	return nil
+}
+
+// probeBroker succeeds when the broker on port is one of at least quorum live members of the cluster.
+func probeBroker(ctx context.Context, port int, clusterID string, quorum int) error {
+	// The client would back off for longer than a broker takes to start.
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", loopback(port))
+	if err != nil {
+		return err
+	}
+	conn.Close()
+	client, err := kgo.NewClient(kgo.SeedBrokers(loopback(port)), kgo.RequestRetries(0))
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	metadata, err := kadm.NewClient(client).BrokerMetadata(ctx)
+	switch {
+	case err != nil:
+		return err
+	case metadata.Cluster != clusterID:
+		return fmt.Errorf("another cluster answers on port %d", port)
+	case !slices.ContainsFunc(metadata.Brokers, func(b kadm.BrokerDetail) bool { return int(b.Port) == port }):
+		return errors.New("the broker has not joined its cluster")
+	case len(metadata.Brokers) < quorum:
+		return fmt.Errorf("%d of %d brokers have joined", len(metadata.Brokers), quorum)
+	}
+	return nil
+}

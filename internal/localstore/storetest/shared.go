@@ -1,0 +1,63 @@
+package storetest
+
+import (
+	"context"
+	"errors"
+	"os"
+	"sync"
+	"testing"
+
+	"github.com/roomlog/roomlog/internal/localstore"
+)
+
+var (
+	sharedKafka      = &sharedStore{options: localstore.Options{NoPostgres: true, NoClickHouse: true}}
+	sharedPostgres   = &sharedStore{options: localstore.Options{NoKafka: true, NoClickHouse: true}}
+	sharedClickHouse = &sharedStore{options: localstore.Options{NoKafka: true, NoPostgres: true}}
+
+	sharedStores = []*sharedStore{sharedKafka, sharedPostgres, sharedClickHouse}
+)
+
+// sharedStore is a stack of one store, which starts at most once.
+type sharedStore struct {
+	options localstore.Options
+
+	once  sync.Once
+	dir   string
+	stack *localstore.Stack
+	err   error
+}
+
+func (s *sharedStore) start() {
+	s.once.Do(func() {
+		if s.dir, s.err = os.MkdirTemp("", "roomlog-test-"); s.err == nil {
+			s.stack, s.err = start(context.Background(), s.dir, s.options)
+		}
+	})
+}
+
+func (s *sharedStore) get(t testing.TB) *localstore.Stack {
+	t.Helper()
+	if s.start(); s.err != nil {
+		t.Fatalf("start a shared store: %v", s.err)
+	}
+	return s.stack
+}
+
+func (s *sharedStore) stop() (err error) {
+	if s.stack != nil {
+		// The data is about to go, so an orderly shutdown would only cost time.
+		for _, broker := range s.stack.Kafka {
+			err = errors.Join(err, broker.Kill())
+		}
+		err = errors.Join(err, s.stack.Stop())
+	}
+	return errors.Join(err, os.RemoveAll(s.dir))
+}
+
+func start(ctx context.Context, dir string, options localstore.Options) (*localstore.Stack, error) {
+	options.Dir = dir
+	options.Kafka = localstore.Broker(os.Getenv("ROOMLOG_TEST_KAFKA"))
+	options.Progress = os.Stderr
+	return localstore.Start(ctx, options)
+}
