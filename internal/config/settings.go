@@ -1,0 +1,155 @@
+package config
+
+import (
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/roomlog/roomlog/domain"
+)
+
+// setting is a row of the table that flags, variables, files and docs/settings.md all follow.
+type setting struct {
+	key      string
+	value    value
+	fallback string // the default, as a user would write it
+	help     string
+}
+
+// section is a heading of docs/settings.md.
+type section struct {
+	title    string
+	settings []setting
+}
+
+// unprefixed lists the keys whose variable also works without ROOMLOG_.
+var unprefixed = []string{"master_api_key", "default_rate_limit"}
+
+func variable(key string) string { return "ROOMLOG_" + strings.ToUpper(key) }
+
+func flagName(key string) string { return strings.ReplaceAll(key, "_", "-") }
+
+// settings returns every row, bound to the fields of c.
+func (c *Config) settings() []setting {
+	var all []setting
+	for _, s := range c.sections() {
+		all = append(all, s.settings...)
+	}
+	return all
+}
+
+func (c *Config) sections() []section {
+	return []section{
+		{"Node", c.nodeSettings()},
+		{"Stores", c.storeSettings()},
+		{"Secrets and access", c.accessSettings()},
+		{"Rate limits and threads", c.rateSettings()},
+		{"Sizes and sockets", c.sizeSettings()},
+		{"Webhooks, agents and queries", c.workerSettings()},
+	}
+}
+
+func (c *Config) nodeSettings() []setting {
+	return []setting{
+		{"listen", one(&c.Listen, address), "127.0.0.1:8080", "Address for REST and sockets"},
+		{"internal_listen", one(&c.InternalListen, address), "127.0.0.1:0", "Address for calls from other nodes; port 0 takes a free one"},
+		{"advertise", one(&c.Advertise, address), "", "Address at which other nodes reach this one, if not the bound internal address"},
+		{"roles", list(&c.Roles, choice("ingress", "egress", "projections")), "ingress,egress,projections", "Roles that this node runs"},
+		{"migrate", one(&c.Migrate, onOff), "on", "Create or upgrade topics and tables at start"},
+		{"log_level", one(&c.LogLevel, level), "info", "Least level to log: debug, info, warn or error"},
+		{"log_format", one(&c.LogFormat, choice("text", "json")), "text", "Form of log lines: text or json"},
+		{"shutdown_timeout", one(&c.ShutdownTimeout, duration), "25s", "Longest wait for work in flight at shutdown"},
+		{"drain_spread", one(&c.DrainSpread, durationOrZero), "2s", "Time over which sockets are told to reconnect at shutdown"},
+		{"tls_cert_file", one(&c.TLSCertFile, file), "", "PEM certificate chain that turns on TLS for the public port"},
+		{"tls_key_file", one(&c.TLSKeyFile, file), "", "PEM key of the public certificate"},
+		{"internal_tls_cert_file", one(&c.InternalTLSCertFile, file), "", "PEM certificate chain that turns on TLS between nodes"},
+		{"internal_tls_key_file", one(&c.InternalTLSKeyFile, file), "", "PEM key of the internal certificate"},
+		{"internal_tls_ca_file", one(&c.InternalTLSCAFile, file), "", "PEM authorities that sign the certificates of other nodes"},
+	}
+}
+
+func (c *Config) storeSettings() []setting {
+	return []setting{
+		{"kafka_brokers", list(&c.KafkaBrokers, broker), "", "Kafka brokers, as host:port"},
+		{"kafka_prefix", one(&c.KafkaPrefix, name), "roomlog", "Start of the names of topics and consumer groups"},
+		{"kafka_partitions", one(&c.KafkaPartitions, between(1, 1024)), "32", "Partitions of the event topic, 1 to 1024; fixed once it exists"},
+		{"kafka_replication", one(&c.KafkaReplication, between(0, math.MaxInt16)), "0", "Copies of each partition; 0 means up to 3, as the cluster allows"},
+		{"kafka_tls", one(&c.KafkaTLS, onOff), "off", "Reach Kafka over TLS"},
+		{"kafka_tls_ca_file", one(&c.KafkaTLSCAFile, file), "", "PEM authorities that sign the certificates of the brokers"},
+		{"kafka_tls_cert_file", one(&c.KafkaTLSCertFile, file), "", "PEM client certificate for Kafka"},
+		{"kafka_tls_key_file", one(&c.KafkaTLSKeyFile, file), "", "PEM key of the client certificate"},
+		{"kafka_sasl_mechanism", one(&c.KafkaSASLMechanism, choice("plain", "scram-sha-256", "scram-sha-512")), "", "SASL mechanism: plain, scram-sha-256 or scram-sha-512"},
+		{"kafka_sasl_user", one(&c.KafkaSASLUser, text), "", "SASL user name"},
+		{"kafka_sasl_password", one(&c.KafkaSASLPassword, secret), "", "SASL password"},
+		{"postgres_url", one(&c.PostgresURL, storeURL), "", "Postgres, as postgres://user:password@host:5432/database"},
+		{"clickhouse_url", one(&c.ClickHouseURL, storeURL), "", "ClickHouse, as clickhouse://user:password@host:9000/database"},
+		{"clickhouse_replicated", one(&c.ClickHouseReplicated, onOff), "off", "Create ClickHouse tables with replicated engines"},
+		{"clickhouse_cluster", one(&c.ClickHouseCluster, text), "", "ClickHouse cluster on which tables are created"},
+	}
+}
+
+func (c *Config) accessSettings() []setting {
+	return []setting{
+		{"cluster_secret", one(&c.ClusterSecret, secret), "", "Secret that all nodes share; at least 16 characters"},
+		{"encryption_key", one(&c.EncryptionKey, secret), "", "Key that seals tenants' webhook, JWT and agent secrets; at least 16 characters"},
+		{"old_encryption_keys", list(&c.OldEncryptionKeys, secret), "", "Earlier encryption keys, kept to open what they sealed"},
+		{"master_api_key", one(&c.MasterAPIKey, secret), "", "The operator's key, sent as X-Master-Key"},
+		{"allowed_origins", list(&c.AllowedOrigins, origin), "", "Other origins that browsers may call from, such as https://app.example.com"},
+		{"cookie_name", one(&c.CookieName, name), "fs_token", "Cookie that may carry a user token"},
+		{"token_ttl", one(&c.TokenTTL, duration), "1h", "Life of a user token, unless its request names another"},
+		{"max_token_ttl", one(&c.MaxTokenTTL, duration), "720h", "Longest life that a request may ask for a user token"},
+		{"allowed_networks", list(&c.AllowedNetworks, network), "", "Private ranges that tenants' URLs may reach, such as 10.1.0.0/16"},
+	}
+}
+
+func (c *Config) rateSettings() []setting {
+	return []setting{
+		{"rate_limits", one(&c.RateLimits, onOff), "on", "Enforce rate limits; off lifts every one"},
+		{"default_rate_limit", one(&c.DefaultRateLimit, count), "100", "Requests a second for a tenant with no limit of its own"},
+		{"game_frames_per_second", one(&c.GameFramesPerSecond, count), "40", "Frames a second from one game socket"},
+		{"inbox_frames_per_second", one(&c.InboxFramesPerSecond, count), "100", "Frames a second from one inbox socket"},
+		{"mobile_frames_per_minute", one(&c.MobileFramesPerMinute, count), "300", "Frames a minute from one mobile socket"},
+		{"thread_messages_per_minute", one(&c.ThreadMessagesPerMinute, count), "10", "Thread messages a minute from one user"},
+		{"thread_messages_per_hour", one(&c.ThreadMessagesPerHour, count), "100", "Thread messages an hour from one user"},
+		{"thread_max_content_bytes", one(&c.ThreadMaxContentBytes, size), "4KiB", "Largest text that a user may send to a thread"},
+		{"thread_idle_timeout", one(&c.ThreadIdleTimeout, duration), "5m", "Idle time after which a thread socket is closed"},
+		{"thread_archive_after", one(&c.ThreadArchiveAfter, duration), "720h", "Time after which a thread is archived"},
+	}
+}
+
+func (c *Config) sizeSettings() []setting {
+	limits := domain.DefaultLimits()
+	return []setting{
+		{"max_text_bytes", one(&c.Limits.TextBytes, size), formatSize(limits.TextBytes), "Largest message text"},
+		{"max_meta_bytes", one(&c.Limits.MetaBytes, size), formatSize(limits.MetaBytes), "Largest meta, metadata, custom data or notification payload"},
+		{"max_id_chars", one(&c.Limits.IDChars, count), strconv.Itoa(limits.IDChars), "Longest id, in characters"},
+		{"max_name_chars", one(&c.Limits.NameChars, count), strconv.Itoa(limits.NameChars), "Longest name, in characters"},
+		{"max_members_per_request", one(&c.Limits.MembersPerRequest, count), strconv.Itoa(limits.MembersPerRequest), "Most members that one request may list"},
+		{"max_members_per_room", one(&c.Limits.MembersPerRoom, count), strconv.Itoa(limits.MembersPerRoom), "Most members of a room"},
+		{"max_socket_message_bytes", one(&c.MaxSocketMessageBytes, size), "128KiB", "Largest socket message; a larger one closes the socket with 1009"},
+		{"max_body_bytes", one(&c.MaxBodyBytes, size), "1MiB", "Largest request body"},
+		{"max_head_bytes", one(&c.MaxHeadBytes, size), "16KiB", "Largest request line and headers"},
+		{"head_timeout", one(&c.HeadTimeout, duration), "10s", "Time that a client has to send its request line and headers"},
+		{"max_json_depth", one(&c.MaxJSONDepth, between(1, 10_000)), "32", "Deepest nesting of JSON in a body or a frame"},
+		{"send_queue_bytes", one(&c.SendQueueBytes, size), "1MiB", "Unsent bytes at which a slow socket is closed"},
+		{"ping_interval", one(&c.PingInterval, duration), "25s", "Time between pings to a socket"},
+		{"pong_timeout", one(&c.PongTimeout, duration), "20s", "Time that a socket has to answer a ping"},
+		{"epoll", one(&c.Epoll, onOff), "on", "Watch idle sockets with epoll, on Linux"},
+		{"owner_cache_bytes", one(&c.OwnerCacheBytes, size), "256MiB", "Room state that a node's partition owners keep in memory"},
+	}
+}
+
+func (c *Config) workerSettings() []setting {
+	return []setting{
+		{"webhook_timeout", one(&c.WebhookTimeout, duration), "10s", "Longest wait for one webhook attempt"},
+		{"webhook_attempts", one(&c.WebhookAttempts, count), "5", "Attempts before a webhook becomes a dead letter"},
+		{"webhook_backoff", one(&c.WebhookBackoff, duration), "1s", "Delay before the first retry of a webhook"},
+		{"notification_ttl", one(&c.NotificationTTL, duration), "24h", "Time that a notification waits for an offline user"},
+		{"agent_timeout", one(&c.AgentTimeout, duration), "2m", "Longest wait for one attempt at an agent's reply"},
+		{"agent_attempts", one(&c.AgentAttempts, count), "4", "Attempts before an agent's job fails"},
+		{"agent_backoff", one(&c.AgentBackoff, duration), "1s", "Delay before the first retry of an agent's job"},
+		{"agent_context_bytes", one(&c.AgentContextBytes, size), "48KiB", "Most text of a thread that is sent to its agent"},
+		{"query_timeout", one(&c.QueryTimeout, duration), "10s", "Longest search or analytics query"},
+		{"query_memory_bytes", one(&c.QueryMemoryBytes, size), "1GiB", "Memory that one search or analytics query may use"},
+	}
+}
