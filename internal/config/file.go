@@ -40,10 +40,15 @@ func readFile(path string) (map[string]any, error) {
 	default:
 		entries, err = parseEnv(data)
 	}
-	if err != nil {
-		return nil, err
+	if err == nil {
+		return resolve(entries)
 	}
-	return resolve(entries)
+	// Text copied from a web page has these, and an editor shows nothing wrong.
+	if i := bytes.IndexRune(data, '\u00A0'); i >= 0 {
+		line, column := charset.Position(data, i)
+		return nil, fmt.Errorf("%w (there is a no-break space at line %d, column %d)", err, line, column)
+	}
+	return nil, err
 }
 
 // readText returns the file as UTF-8 with Unix line ends.

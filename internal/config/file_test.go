@@ -60,6 +60,7 @@ func TestABadFileSaysWhereAndShowsNoSecret(t *testing.T) {
 		{"c.yaml", "cluster_secret:" + password, "line 1: expected key: value"},
 		{"c.yaml", "roles: [{a: b}]", "line 1: roles"},
 		{"c.json", "{\n\"cluster_secret\": " + password + "}", "line 2, column 19"},
+		{"c.toml", "epoll =\u00A0true", "no-break space at line 1, column 8"},
 		{"c.json", "{} {}", "column 4"},
 		{"c.json", "[]", "expected a JSON object"},
 		{"c.toml", "cluster_secret = " + password, "line 1"},

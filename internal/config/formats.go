@@ -97,7 +97,7 @@ func parseJSON(data []byte) ([]entry, error) {
 	// Unmarshal finds trailing text, and only a Decoder keeps a number's digits.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(json.RawMessage))); ok {
 		line, column := charset.Position(data, int(max(syntax.Offset-1, 0)))
-		return nil, fmt.Errorf("invalid JSON at line %d, column %d", line, column)
+		return nil, fmt.Errorf("invalid JSON at line %d, column %d: check quotes and commas, and remove comments", line, column)
 	}
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
