@@ -1,0 +1,38 @@
+package domain
+
+import "github.com/roomlog/roomlog/schemas/pb"
+
+// Caller is who a command comes from.
+type Caller struct {
+	Tenant    string
+	User      string // empty for the backend
+	Authority pb.Authority
+}
+
+// Backend returns the caller with every right in a tenant.
+func Backend(tenant string) Caller {
+	return Caller{Tenant: tenant, Authority: pb.Authority_AUTHORITY_BACKEND}
+}
+
+// On completes a command that has only its body: it is this caller's, about the target.
+func (c Caller) On(target string, cmd *pb.Command) *pb.Command {
+	cmd.TenantId, cmd.UserId, cmd.Authority, cmd.Target = c.Tenant, c.User, c.Authority, target
+	return cmd
+}
+
+// Mentions returns the users that a command brings into a room or campaign. Users exist on first mention.
+func Mentions(cmd *pb.Command) []string {
+	switch body := cmd.Body.(type) {
+	case *pb.Command_CreateRoom:
+		return body.CreateRoom.UserIds
+	case *pb.Command_AddMembers:
+		return body.AddMembers.UserIds
+	case *pb.Command_SetParticipants:
+		ids := make([]string, len(body.SetParticipants.Participants))
+		for i, p := range body.SetParticipants.Participants {
+			ids[i] = p.UserId
+		}
+		return ids
+	}
+	return nil
+}

@@ -1,0 +1,140 @@
+package domain
+
+import (
+	"errors"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Outcome is the result of a decision. Either Needs is set, and the command must be decided again
+// once they are learnt, or Reply is, with a Record if the command writes.
+type Outcome struct {
+	Needs  []Need
+	Record *pb.Record
+	Reply  *pb.Reply
+}
+
+// Decide runs a command that has passed Validate. It changes nothing: the caller applies the record.
+func Decide(s *State, cmd *pb.Command, now int64, limits Limits) Outcome {
+	d := &decision{state: s, cmd: cmd, now: now, limits: limits}
+	reply, err := d.run()
+	if needs, ok := errors.AsType[missing](err); ok {
+		return Outcome{Needs: needs}
+	}
+	switch {
+	case err != nil:
+		return Outcome{Reply: RefusalReply(err)}
+	case len(d.events) > 0:
+		rec := &pb.Record{CommandId: cmd.Id, TenantId: cmd.TenantId, Events: d.events}
+		return Outcome{Record: rec, Reply: &pb.Reply{Receipt: ReceiptOf(rec)}}
+	case reply == nil:
+		reply = unchanged(cmd.Target, 0)
+	}
+	return Outcome{Reply: reply}
+}
+
+// decision is one command being decided. A handler returns a nil reply when its events say it all.
+type decision struct {
+	state  *State
+	cmd    *pb.Command
+	now    int64
+	limits Limits
+	events []*pb.Event
+}
+
+func (d *decision) run() (*pb.Reply, error) {
+	switch body := d.cmd.Body.(type) {
+	case *pb.Command_CreateRoom:
+		return nil, d.createRoom(body.CreateRoom)
+	case *pb.Command_PostToThread:
+		return d.postToThread(body.PostToThread)
+	case *pb.Command_GetThread:
+		return d.getThread()
+	}
+	switch stream := Target(d.cmd); stream.Kind {
+	case pb.StreamKind_STREAM_KIND_USER:
+		return with(d, stream, d.onUser)
+	case pb.StreamKind_STREAM_KIND_TENANT:
+		return with(d, stream, d.onTenant)
+	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
+		return with(d, stream, d.onCampaign)
+	default:
+		return with(d, stream, d.onRoom)
+	}
+}
+
+func with[E entity](d *decision, stream Stream, handle func(E) (*pb.Reply, error)) (*pb.Reply, error) {
+	ent, err := load[E](d, stream)
+	if err != nil {
+		return nil, err
+	}
+	return handle(ent)
+}
+
+func load[E entity](d *decision, stream Stream) (E, error) {
+	ent, ok := d.state.streams[stream].(E)
+	if !ok {
+		return ent, missing{{Kind: NeedStream, Stream: stream}}
+	}
+	return ent, nil
+}
+
+// nextNumber returns the slot's next integer id. A command takes at most one.
+func (d *decision) nextNumber(slot Slot) (int64, error) {
+	counter, ok := d.state.counters[slot]
+	if !ok {
+		return 0, missing{{Kind: NeedCounter, Slot: slot}}
+	}
+	return (counter+1)*Slots + int64(slot), nil
+}
+
+// nextVersion returns the version of the next event that the decision emits to a stream.
+func (d *decision) nextVersion(stream Stream) int64 {
+	for i := len(d.events) - 1; i >= 0; i-- {
+		if e := d.events[i]; e.StreamKind == stream.Kind && e.StreamId == stream.ID {
+			return e.Version + 1
+		}
+	}
+	return d.state.streams[stream].version() + 1
+}
+
+// emit completes an event that has only its body, and adds it to the record.
+func (d *decision) emit(stream Stream, e *pb.Event) {
+	e.StreamKind, e.StreamId, e.Version = stream.Kind, stream.ID, d.nextVersion(stream)
+	e.ActorId = d.cmd.UserId
+	if e.Time == 0 {
+		e.Time = d.now
+	}
+	d.events = append(d.events, e)
+}
+
+func (d *decision) byBackend() bool { return d.cmd.Authority == pb.Authority_AUTHORITY_BACKEND }
+
+// byTenant reports whether the command was made with the tenant's key, for a user or not.
+func (d *decision) byTenant() bool { return d.cmd.Authority != pb.Authority_AUTHORITY_USER }
+
+var (
+	errBackendOnly    = Refuse(CodeForbidden, "only the tenant's backend may do this")
+	errUnknownCommand = Refuse(CodeInternal, "the partition's owner does not know this command")
+)
+
+func unchanged(streamID string, seq int64) *pb.Reply {
+	return &pb.Reply{Receipt: &pb.Receipt{StreamId: streamID, Seq: seq, Unchanged: true}}
+}
+
+// RefusalReply wraps an error for its way back to the caller.
+func RefusalReply(err error) *pb.Reply {
+	e := AsError(err)
+	return &pb.Reply{Refusal: &pb.Refusal{
+		Code: string(e.Code), Message: e.Message, Field: e.Field, RoomId: e.RoomID, LastSeq: e.LastSeq,
+	}}
+}
+
+// ReplyError returns the refusal in a reply, or nil.
+func ReplyError(reply *pb.Reply) error {
+	r := reply.Refusal
+	if r == nil {
+		return nil
+	}
+	return &Error{Code: Code(r.Code), Message: r.Message, Field: r.Field, RoomID: r.RoomId, LastSeq: r.LastSeq}
+}

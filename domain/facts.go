@@ -1,0 +1,66 @@
+package domain
+
+import "github.com/roomlog/roomlog/schemas/pb"
+
+// NeedKind says which sort of fact is needed, and so which fields of a Need and a Fact are set.
+type NeedKind uint8
+
+// The kinds of fact. NeedMessage is answered from history, the others from the state projection.
+const (
+	NeedStream   NeedKind = iota + 1 // Stream; answered by Room, User, Tenant or Campaign
+	NeedCounter                      // Slot; answered by Counter
+	NeedKey                          // Stream, RoomNumber, Key; answered by Sent
+	NeedMessage                      // Stream, Seq; answered by Message
+	NeedReaction                     // Stream, RoomNumber, Seq, Emoji, UserID; answered by Reacted
+)
+
+// Need names a fact that a State lacks.
+type Need struct {
+	Kind       NeedKind
+	Stream     Stream
+	Slot       Slot
+	RoomNumber int64
+	Key        string // a client_message_id
+	Seq        int64
+	Emoji      string
+	UserID     string
+}
+
+// Fact answers a Need. The zero value of an answer says that the store has no such thing.
+type Fact struct {
+	Need
+	Room     *StoredRoom
+	User     *pb.User
+	Tenant   *pb.Tenant
+	Campaign *pb.Campaign
+	Counter  int64
+	Sent     *Sent
+	Message  *pb.Message
+	Reacted  bool
+}
+
+// KeysLoadedUpTo is the longest history whose client_message_ids are loaded with its room.
+// A longer room loads as quickly as a short one, and asks the store about each new key.
+const KeysLoadedUpTo = 2048
+
+// StoredRoom is a room as one snapshot of the state projection has it.
+type StoredRoom struct {
+	Room    *pb.Room
+	Members []*pb.Member // of every standing
+	Jobs    []*pb.Job    // by seq
+	// Keys is every client_message_id in the room if it has at most KeysLoadedUpTo messages.
+	Keys []string
+}
+
+// Sent is what a client_message_id was first used for.
+type Sent struct {
+	Seq       int64
+	Time      int64
+	SenderID  string
+	CommandID []byte
+}
+
+// missing interrupts a decision until the facts are loaded.
+type missing []Need
+
+func (missing) Error() string { return "facts are missing" }

@@ -1,0 +1,168 @@
+package domain
+
+import (
+	"bytes"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// messageGap is the least time between two messages of a room. A microsecond keeps them apart in
+// text timestamps, and leaves "this message's time plus 1" before the next message.
+const messageGap = 1000
+
+var errNoMessage = Refuse(CodeNotFound, "message not found")
+
+func (d *decision) postMessage(r *room, c *pb.PostMessage) (*pb.Reply, error) {
+	// A retry is looked for first: it stays the same message after a mute or the session's end.
+	if c.ClientMessageId != "" {
+		sent, known := r.history.sent(c.ClientMessageId)
+		if !known {
+			return nil, missing{{Kind: NeedKey, Stream: r.stream, RoomNumber: r.Number, Key: c.ClientMessageId}}
+		}
+		if sent != nil {
+			return d.retried(r, sent)
+		}
+	}
+	if err := d.checkVoice(r); err != nil {
+		return nil, err
+	}
+	m := &pb.Message{
+		Kind:            pb.MessageKind_MESSAGE_KIND_TEXT,
+		SenderId:        d.cmd.UserId,
+		ClientMessageId: c.ClientMessageId,
+		Content:         &pb.Content{Text: c.Text, Meta: c.Meta, Author: c.Author},
+	}
+	if c.ReplyTo != "" {
+		if m.ReplyTo = messageSeq(r.Id, c.ReplyTo); m.ReplyTo == 0 || m.ReplyTo > r.lastSeq() {
+			return nil, Invalid("reply_to", "is not the id of a message in this room")
+		}
+	}
+	if d.byBackend() {
+		m.Kind = pb.MessageKind_MESSAGE_KIND_SYSTEM
+	} else if sender := r.member(d.cmd.UserId); sender != nil {
+		signAs(m.Content, sender)
+	}
+	d.post(r, m)
+	return nil, nil
+}
+
+// signAs gives a message the name that its sender has in the campaign.
+func signAs(content *pb.Content, sender *pb.Member) {
+	content.ParticipantId = sender.ParticipantId
+	if sender.DisplayName == "" {
+		return
+	}
+	if content.Author = content.Author.CloneVT(); content.Author == nil {
+		content.Author = &pb.Profile{}
+	}
+	content.Author.DisplayName = sender.DisplayName
+}
+
+func (d *decision) retried(r *room, sent *Sent) (*pb.Reply, error) {
+	if sent.SenderID != d.cmd.UserId {
+		return nil, &Error{
+			Code: CodeKeyTaken, Field: "client_message_id",
+			Message: "client_message_id was used in this room by another user",
+		}
+	}
+	// The same command id means that the service retried, not the client, whose send is thus the first.
+	repeat := !bytes.Equal(sent.CommandID, d.cmd.Id)
+	return &pb.Reply{Receipt: &pb.Receipt{StreamId: r.Id, Seq: sent.Seq, Time: sent.Time, Unchanged: repeat}}, nil
+}
+
+// checkVoice says whether the caller may add something to the room.
+func (d *decision) checkVoice(r *room) error {
+	if r.Ended {
+		return ErrEnded
+	}
+	if r.member(d.cmd.UserId).GetMutedUntil() > d.now {
+		return Refuse(CodeForbidden, "you are muted in this room")
+	}
+	return nil
+}
+
+// nextMessage returns the seq and time of the room's next message. A command posts at most one.
+func (d *decision) nextMessage(r *room) (seq, time int64) {
+	return r.lastSeq() + 1, max(d.now, r.LastMessage.GetCreatedAt()+messageGap)
+}
+
+func (d *decision) post(r *room, m *pb.Message) {
+	m.Seq, m.CreatedAt = d.nextMessage(r)
+	m.Version = d.nextVersion(r.stream)
+	d.emit(r.stream, &pb.Event{Time: m.CreatedAt, Body: &pb.Event_MessagePosted{MessagePosted: &pb.MessagePosted{Message: m}}})
+}
+
+func (d *decision) message(r *room, seq int64) (*pb.Message, error) {
+	if seq < 1 || seq > r.lastSeq() {
+		return nil, errNoMessage
+	}
+	m := r.history.message(seq)
+	if m == nil {
+		return nil, missing{{Kind: NeedMessage, Stream: r.stream, Seq: seq}}
+	}
+	return m, nil
+}
+
+// liveMessage returns a message that the caller wants to add to.
+func (d *decision) liveMessage(r *room, messageID string) (*pb.Message, error) {
+	m, err := d.message(r, messageSeq(r.Id, messageID))
+	switch {
+	case err != nil:
+		return nil, err
+	case d.byBackend():
+		return nil, errUsersOnly
+	case m.Deleted:
+		return nil, Refuse(CodeNotFound, "this message was deleted")
+	}
+	return m, d.checkVoice(r)
+}
+
+func (d *decision) editMessage(r *room, c *pb.EditMessage) error {
+	m, err := d.liveMessage(r, c.MessageId)
+	switch {
+	case err != nil:
+		return err
+	case m.SenderId != d.cmd.UserId:
+		return Refuse(CodeForbidden, "only its sender may edit a message")
+	case m.Content.Text == c.Text:
+		return nil
+	}
+	m = m.CloneVT()
+	m.Content.Text, m.EditedAt, m.Revision = c.Text, max(d.now, m.CreatedAt), d.nextVersion(r.stream)
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_MessageEdited{MessageEdited: &pb.MessageEdited{Message: m}}})
+	return nil
+}
+
+func (d *decision) deleteMessage(r *room, c *pb.DeleteMessage) error {
+	m, err := d.message(r, messageSeq(r.Id, c.MessageId))
+	switch {
+	case err != nil:
+		return err
+	case m.SenderId != d.cmd.UserId && !d.isAdmin(r):
+		return Refuse(CodeForbidden, "only its sender or an admin may delete a message")
+	case m.Deleted:
+		return nil
+	}
+	m = m.CloneVT()
+	m.Content, m.Deleted, m.Revision = nil, true, d.nextVersion(r.stream)
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_MessageDeleted{MessageDeleted: &pb.MessageDeleted{Message: m}}})
+	return nil
+}
+
+func (d *decision) react(r *room, c *pb.React) error {
+	m, err := d.liveMessage(r, c.MessageId)
+	if err != nil {
+		return err
+	}
+	reacted, known := r.history.reactions[reaction{m.Seq, c.Emoji, d.cmd.UserId}]
+	if !known && r.HasReactions {
+		return missing{{
+			Kind: NeedReaction, Stream: r.stream, RoomNumber: r.Number, Seq: m.Seq, Emoji: c.Emoji, UserID: d.cmd.UserId,
+		}}
+	}
+	if reacted.value != c.Add {
+		change := &pb.ReactionChanged{Seq: m.Seq, Emoji: c.Emoji, UserId: d.cmd.UserId, Added: c.Add}
+		d.emit(r.stream, &pb.Event{Body: &pb.Event_ReactionChanged{ReactionChanged: change}})
+	}
+	return nil
+}

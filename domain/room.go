@@ -1,0 +1,171 @@
+package domain
+
+import (
+	"slices"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+var (
+	errNoRoom    = Refuse(CodeNotFound, "room not found")
+	errNotMember = Refuse(CodeForbidden, "you are not a member of this room")
+	errNotAdmin  = Refuse(CodeForbidden, "only an admin of this room may do this")
+	errUsersOnly = Refuse(CodeForbidden, "only a member of this room may do this, not the backend")
+)
+
+// onRoom checks access once, for every command on an existing room.
+func (d *decision) onRoom(r *room) (*pb.Reply, error) {
+	if !r.exists() {
+		return nil, errNoRoom
+	}
+	if !d.byBackend() && r.member(d.cmd.UserId) == nil && !d.joinsChannel(r) {
+		return nil, errNotMember
+	}
+	switch body := d.cmd.Body.(type) {
+	case *pb.Command_PostMessage:
+		return d.postMessage(r, body.PostMessage)
+	case *pb.Command_MarkRead:
+		return d.markRead(r, body.MarkRead)
+	case *pb.Command_MarkDelivered:
+		return d.markDelivered(r, body.MarkDelivered)
+	case *pb.Command_EditMessage:
+		return nil, d.editMessage(r, body.EditMessage)
+	case *pb.Command_DeleteMessage:
+		return nil, d.deleteMessage(r, body.DeleteMessage)
+	case *pb.Command_React:
+		return nil, d.react(r, body.React)
+	case *pb.Command_UpdateRoom:
+		return nil, d.updateRoom(r, body.UpdateRoom)
+	case *pb.Command_DeleteRoom:
+		return nil, d.deleteRoom(r)
+	case *pb.Command_AddMembers:
+		return nil, d.addMembers(r, body.AddMembers)
+	case *pb.Command_UpdateMember:
+		return nil, d.updateMember(r, body.UpdateMember)
+	case *pb.Command_RemoveMembers:
+		return nil, d.removeMembers(r, body.RemoveMembers)
+	case *pb.Command_ChangeOwner:
+		return nil, d.changeOwner(r, body.ChangeOwner)
+	case *pb.Command_FinishJob:
+		return nil, d.finishJob(r, body.FinishJob)
+	}
+	return d.queryRoom(r)
+}
+
+func (d *decision) isAdmin(r *room) bool {
+	return d.byBackend() || r.member(d.cmd.UserId).GetRole() == pb.Role_ROLE_ADMIN
+}
+
+// resolve returns the room that has a name now: its first generation that is not deleted.
+// That room may not exist yet.
+func (d *decision) resolve(name roomName) (*room, error) {
+	for generation := 0; ; generation++ {
+		r, err := load[*room](d, RoomStream(d.cmd.TenantId, name.id(generation)))
+		if err != nil || !r.Deleted {
+			return r, err
+		}
+	}
+}
+
+func (d *decision) createRoom(c *pb.CreateRoom) error {
+	ids := distinct(c.UserIds)
+	admin := d.cmd.UserId
+	if !slices.Contains(ids, admin) {
+		if !d.byTenant() {
+			return &Error{Code: CodeForbidden, Field: "members", Message: "members must include you"}
+		}
+		admin = ""
+		if len(ids) > 0 {
+			admin = ids[0]
+		}
+	}
+	if err := d.checkRoomSize(len(ids)); err != nil {
+		return err
+	}
+	r, err := d.resolve(newRoomName(d.cmd, c))
+	if err != nil {
+		return err
+	}
+	if r.exists() {
+		return &Error{Code: CodeConflict, RoomID: r.Id, Message: "this room exists already"}
+	}
+	info := &pb.Room{Kind: c.Kind, Name: nonEmpty(c.Name), Metadata: c.Metadata, OwnerId: admin}
+	if c.Kind == pb.RoomKind_ROOM_KIND_DM {
+		info.UniqueKey = uniqueKey(ids)
+	}
+	members := make([]*pb.Member, len(ids))
+	for i, id := range ids {
+		members[i] = d.newMember(id)
+		if id == admin {
+			members[i].Role = pb.Role_ROLE_ADMIN
+		}
+	}
+	return d.open(r, info, members)
+}
+
+// open emits the first event of a room.
+func (d *decision) open(r *room, info *pb.Room, members []*pb.Member) (err error) {
+	info.Id, info.CreatedAt = r.Id, d.now
+	if info.Number, err = d.nextNumber(r.stream.Slot()); err != nil {
+		return err
+	}
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_RoomCreated{RoomCreated: &pb.RoomCreated{Room: info, Members: members}}})
+	return nil
+}
+
+func (d *decision) updateRoom(r *room, c *pb.UpdateRoom) error {
+	if !d.isAdmin(r) {
+		return errNotAdmin
+	}
+	next := r.settings()
+	if c.Name != nil {
+		next.Name = nonEmpty(c.Name)
+	}
+	if c.Metadata != nil {
+		next.Metadata = nonEmpty(c.Metadata)
+	}
+	d.setRoom(r, next)
+	return nil
+}
+
+func (r *room) settings() *pb.RoomUpdated {
+	return &pb.RoomUpdated{Name: r.Name, Metadata: r.Metadata, OwnerId: r.OwnerId}
+}
+
+func (d *decision) setRoom(r *room, next *pb.RoomUpdated) {
+	if !next.EqualVT(r.settings()) {
+		d.emit(r.stream, &pb.Event{Body: &pb.Event_RoomUpdated{RoomUpdated: next}})
+	}
+}
+
+func (d *decision) deleteRoom(r *room) error {
+	if !d.isAdmin(r) {
+		return errNotAdmin
+	}
+	if r.Kind == pb.RoomKind_ROOM_KIND_GAME && !r.Ended {
+		c, err := load[*campaign](d, CampaignStream(d.cmd.TenantId, r.CampaignId))
+		if err != nil {
+			return err
+		}
+		d.closeSession(c, r)
+	}
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_RoomDeleted{RoomDeleted: &pb.RoomDeleted{}}})
+	return nil
+}
+
+func nonEmpty(s *string) *string {
+	if s == nil || *s == "" {
+		return nil
+	}
+	return s
+}
+
+// distinct returns the ids without repeats, in their order.
+func distinct(ids []string) []string {
+	seen := make(map[string]bool, len(ids))
+	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool {
+		repeat := seen[id]
+		seen[id] = true
+		return repeat
+	})
+}

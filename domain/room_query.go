@@ -1,0 +1,120 @@
+package domain
+
+import (
+	"slices"
+	"sort"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// view is the part that every answer about a room has.
+func (d *decision) view(r *room) *pb.Reply {
+	return &pb.Reply{
+		Room:        r.CloneVT(),
+		Member:      r.member(d.cmd.UserId).CloneVT(),
+		MemberCount: int64(r.active),
+		Jobs:        slices.Clone(r.jobs),
+	}
+}
+
+func (d *decision) queryRoom(r *room) (*pb.Reply, error) {
+	reply := d.view(r)
+	switch body := d.cmd.Body.(type) {
+	case *pb.Command_GetRoom:
+	case *pb.Command_GetMembers:
+		reply.Members = r.pageOfMembers(body.GetMembers)
+	case *pb.Command_GetMessages:
+		for _, seq := range r.selectSeqs(body.GetMessages) {
+			if m := r.history.message(seq); m != nil {
+				reply.Messages = append(reply.Messages, m)
+			} else {
+				reply.Stored = append(reply.Stored, seq)
+			}
+		}
+	case *pb.Command_GetEvents:
+		after := min(body.GetEvents.AfterVersion, r.Version)
+		for version := after + 1; version <= min(r.Version, after+body.GetEvents.Limit); version++ {
+			if e := r.history.event(version); e != nil {
+				reply.Events = append(reply.Events, e)
+			} else {
+				reply.Stored = append(reply.Stored, version)
+			}
+		}
+	case *pb.Command_GetSeqAt:
+		reply.Seq = r.seqAt(body.GetSeqAt.Time)
+	default:
+		return nil, errUnknownCommand
+	}
+	return reply, nil
+}
+
+func (r *room) pageOfMembers(q *pb.GetMembers) []*pb.Member {
+	var candidates, page []*pb.Member
+	if q.UserId == "" {
+		candidates = r.inJoiningOrder()
+	} else if m := r.members[q.UserId]; m != nil {
+		candidates = []*pb.Member{m}
+	}
+	skip := q.Offset
+	for _, m := range candidates {
+		listed := m.Standing == pb.Standing_STANDING_ACTIVE || q.WithBanned && m.Standing == pb.Standing_STANDING_BANNED
+		switch {
+		case int64(len(page)) == q.Limit:
+			return page
+		case listed && skip > 0:
+			skip--
+		case listed:
+			page = append(page, m.CloneVT())
+		}
+	}
+	return page
+}
+
+func (r *room) selectSeqs(q *pb.GetMessages) []int64 {
+	if len(q.Seqs) > 0 {
+		seqs := slices.Compact(slices.Sorted(slices.Values(q.Seqs)))
+		return slices.DeleteFunc(seqs, func(seq int64) bool { return seq < 1 || seq > r.lastSeq() })
+	}
+	first, last := min(q.AfterSeq, r.lastSeq())+1, r.lastSeq()
+	if q.BeforeSeq > 0 {
+		last = min(last, q.BeforeSeq-1)
+	}
+	if q.Newest {
+		first = max(first, last-q.Limit+1)
+	} else {
+		last = min(last, first+q.Limit-1)
+	}
+	var seqs []int64
+	for seq := first; seq <= last; seq++ {
+		seqs = append(seqs, seq)
+	}
+	return seqs
+}
+
+// seqAt returns nil when the message in question is older than those in memory.
+func (r *room) seqAt(time int64) *int64 {
+	recent := r.history.messages
+	later := sort.Search(len(recent), func(i int) bool { return recent[i].CreatedAt > time })
+	switch {
+	case later > 0:
+		return new(recent[later-1].Seq)
+	case len(recent) == 0 || recent[0].Seq == 1:
+		return new(int64(0))
+	}
+	return nil
+}
+
+// CheckResume says whether a reader may continue after a seq. A cursor that the room has not reached
+// belongs to some other history, and silence would hide the messages up to it.
+func CheckResume(room *pb.Room, afterSeq int64) error {
+	head := room.LastMessage.GetSeq()
+	if afterSeq >= 0 && afterSeq <= head {
+		return nil
+	}
+	err := Refuse(CodeCursorRange, "the cursor %d is outside this room's range of 0 to %d", afterSeq, head)
+	err.LastSeq = head
+	return err
+}
+
+// ErrEnded refuses to write to, or follow, the room of a game session that is over.
+var ErrEnded = Refuse(CodeSessionInactive, "this game session has ended")

@@ -1,0 +1,88 @@
+package domain
+
+import (
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Slots is the number of slots that streams are spread over. It is part of the log's format.
+const Slots = 1024
+
+// Slot is a group of streams that always share a partition, and so an owner.
+type Slot uint16
+
+// Partition returns the partition that holds the slot, in a topic of count partitions.
+func (s Slot) Partition(count int) int32 { return int32(int(s) % count) }
+
+// Stream names a sequence of events with its own versions: a room, a user, a campaign or a tenant.
+type Stream struct {
+	Tenant string
+	Kind   pb.StreamKind
+	ID     string
+}
+
+// RoomStream names a room's stream.
+func RoomStream(tenant, id string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_ROOM, id}
+}
+
+// UserStream names a user's stream.
+func UserStream(tenant, id string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_USER, id}
+}
+
+// TenantStream names a tenant's own stream.
+func TenantStream(tenant string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_TENANT, tenant}
+}
+
+// CampaignStream names a campaign's stream.
+func CampaignStream(tenant, id string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_CAMPAIGN, id}
+}
+
+// StreamOf returns the stream of one of a tenant's events.
+func StreamOf(tenant string, e *pb.Event) Stream { return Stream{tenant, e.StreamKind, e.StreamId} }
+
+var kindNames = func() map[pb.StreamKind]string {
+	names := map[pb.StreamKind]string{}
+	for kind, name := range pb.StreamKind_name {
+		names[pb.StreamKind(kind)] = strings.ToLower(strings.TrimPrefix(name, "STREAM_KIND_"))
+	}
+	return names
+}()
+
+// Key is the stream's Kafka key, such as "tenant_1f…/room/room_0a…".
+func (s Stream) Key() string { return s.Tenant + "/" + kindNames[s.Kind] + "/" + s.ID }
+
+// Slot returns the stream's slot: the one that a room's id carries, else XXH64 of the key.
+// Both are part of the log's format.
+func (s Stream) Slot() Slot {
+	if slot, ok := roomSlot(s.ID); ok && s.Kind == pb.StreamKind_STREAM_KIND_ROOM {
+		return slot
+	}
+	return Slot(xxhash.Sum64String(s.Key()) % Slots)
+}
+
+// Target returns the stream that a command is addressed to. All that it writes is in that slot.
+func Target(cmd *pb.Command) Stream {
+	tenant := cmd.TenantId
+	switch body := cmd.Body.(type) {
+	case *pb.Command_CreateRoom:
+		return RoomStream(tenant, newRoomName(cmd, body.CreateRoom).id(0))
+	case *pb.Command_PostToThread, *pb.Command_GetThread:
+		return RoomStream(tenant, threadName(cmd).id(0))
+	case *pb.Command_SetParticipants, *pb.Command_StartSession, *pb.Command_EndSession, *pb.Command_GetSession:
+		return CampaignStream(tenant, cmd.Target)
+	case *pb.Command_PutUser, *pb.Command_IssueCredential, *pb.Command_RevokeCredential, *pb.Command_GetUser:
+		return UserStream(tenant, cmd.Target)
+	case *pb.Command_CreateTenant, *pb.Command_ConfigureTenant, *pb.Command_RotateTenantKey,
+		*pb.Command_PutAgent, *pb.Command_GetTenant:
+		return TenantStream(tenant)
+	default:
+		return RoomStream(tenant, cmd.Target)
+	}
+}

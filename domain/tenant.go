@@ -1,0 +1,115 @@
+package domain
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// maxAgents bounds a tenant's agents, which are read with the tenant.
+const maxAgents = 100
+
+// tenant is the state of a tenant's stream; nil until it exists. Each event makes a new copy.
+type tenant struct{ *pb.Tenant }
+
+func (t *tenant) version() int64 { return t.GetVersion() }
+
+func (t *tenant) size() int { return 2 * t.SizeVT() }
+
+func (t *tenant) apply(e *pb.Event, _ []byte) {
+	next := t.CloneVT()
+	switch body := e.Body.(type) {
+	case *pb.Event_TenantCreated:
+		next = &pb.Tenant{
+			Id: e.StreamId, Name: body.TenantCreated.Name, CreatedAt: e.Time,
+			KeyHash: body.TenantCreated.KeyHash, Settings: &pb.TenantSettings{},
+		}
+	case *pb.Event_TenantConfigured:
+		next.Settings = body.TenantConfigured.Settings
+	case *pb.Event_TenantKeyRotated:
+		next.KeyHash = body.TenantKeyRotated.KeyHash
+	case *pb.Event_AgentSet:
+		agent := body.AgentSet.Agent
+		next.Agents = append(slices.DeleteFunc(next.Agents, func(a *pb.Agent) bool { return a.Id == agent.Id }), agent)
+		slices.SortFunc(next.Agents, func(a, b *pb.Agent) int { return cmp.Compare(a.Id, b.Id) })
+		next.DefaultAgentId = body.AgentSet.DefaultAgentId
+	}
+	next.Version = e.Version
+	t.Tenant = next
+}
+
+func (d *decision) onTenant(t *tenant) (*pb.Reply, error) {
+	if !d.byTenant() {
+		return nil, errBackendOnly
+	}
+	stream := Target(d.cmd)
+	if c := d.cmd.GetCreateTenant(); c != nil {
+		if t.Tenant != nil {
+			return nil, Refuse(CodeConflict, "this tenant exists already")
+		}
+		d.emit(stream, &pb.Event{Body: &pb.Event_TenantCreated{TenantCreated: &pb.TenantCreated{Name: c.Name, KeyHash: c.KeyHash}}})
+		return nil, nil
+	}
+	if t.Tenant == nil {
+		return nil, Refuse(CodeNotFound, "tenant not found")
+	}
+	switch body := d.cmd.Body.(type) {
+	case *pb.Command_ConfigureTenant:
+		d.configureTenant(t, body.ConfigureTenant)
+	case *pb.Command_RotateTenantKey:
+		rotated := &pb.TenantKeyRotated{KeyHash: body.RotateTenantKey.KeyHash}
+		d.emit(stream, &pb.Event{Body: &pb.Event_TenantKeyRotated{TenantKeyRotated: rotated}})
+	case *pb.Command_PutAgent:
+		return nil, d.putAgent(t, body.PutAgent)
+	case *pb.Command_GetTenant:
+		return &pb.Reply{Tenant: t.Tenant}, nil
+	default:
+		return nil, errUnknownCommand
+	}
+	return nil, nil
+}
+
+func (d *decision) configureTenant(t *tenant, c *pb.ConfigureTenant) {
+	old := t.Settings
+	next := &pb.TenantSettings{
+		RateLimit:     or(c.RateLimit, old.RateLimit),
+		WebhookUrl:    or(c.WebhookUrl, old.WebhookUrl),
+		WebhookSecret: secretOr(c.WebhookSecret, old.WebhookSecret),
+		JwtSecret:     secretOr(c.JwtSecret, old.JwtSecret),
+		JwksUrl:       or(c.JwksUrl, old.JwksUrl),
+	}
+	if next.WebhookUrl != "" {
+		next.WebhookSince = cmp.Or(old.WebhookSince, d.now)
+	}
+	if !next.EqualVT(old) {
+		d.emit(Target(d.cmd), &pb.Event{Body: &pb.Event_TenantConfigured{TenantConfigured: &pb.TenantConfigured{Settings: next}}})
+	}
+}
+
+func secretOr(given, old *pb.Sealed) *pb.Sealed {
+	switch {
+	case given == nil:
+		return old
+	case len(given.Data) == 0:
+		return nil
+	}
+	return given
+}
+
+func (d *decision) putAgent(t *tenant, c *pb.PutAgent) error {
+	agent := c.Agent.CloneVT()
+	agent.Id = strings.ToLower(agent.Id)
+	if len(t.Agents) >= maxAgents && !slices.ContainsFunc(t.Agents, func(a *pb.Agent) bool { return a.Id == agent.Id }) {
+		return Refuse(CodeConflict, "a tenant may have %d agents", maxAgents)
+	}
+	set := &pb.AgentSet{Agent: agent, DefaultAgentId: t.DefaultAgentId}
+	if or(c.IsDefault, len(t.Agents) == 0 || t.DefaultAgentId == agent.Id) {
+		set.DefaultAgentId = agent.Id
+	} else if t.DefaultAgentId == agent.Id {
+		set.DefaultAgentId = ""
+	}
+	d.emit(Target(d.cmd), &pb.Event{Body: &pb.Event_AgentSet{AgentSet: set}})
+	return nil
+}

@@ -1,0 +1,74 @@
+package domain
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// maxJobs bounds the messages of one thread that wait for a reply.
+const maxJobs = 1000
+
+// thread returns the room of the command's thread, which may not exist yet.
+func (d *decision) thread() (*room, error) {
+	r, err := d.resolve(threadName(d.cmd))
+	if err == nil && r.exists() && !d.byBackend() && r.member(d.cmd.UserId) == nil {
+		return nil, Refuse(CodeForbidden, "this thread belongs to another user")
+	}
+	return r, err
+}
+
+func (d *decision) getThread() (*pb.Reply, error) {
+	r, err := d.thread()
+	if err != nil {
+		return nil, err
+	}
+	if !r.exists() {
+		return nil, Refuse(CodeNotFound, "thread not found")
+	}
+	return d.view(r), nil
+}
+
+func (d *decision) postToThread(c *pb.PostToThread) (*pb.Reply, error) {
+	r, err := d.thread()
+	switch {
+	case err != nil:
+		return nil, err
+	case d.byBackend():
+		return nil, errUsersOnly
+	case len(r.jobs) >= maxJobs:
+		return nil, Refuse(CodeUnavailable, "%d messages of this thread are waiting for a reply", len(r.jobs))
+	}
+	if !r.exists() {
+		owner := withRole(d.newMember(d.cmd.UserId), pb.Role_ROLE_ADMIN)
+		info := &pb.Room{Kind: pb.RoomKind_ROOM_KIND_THREAD, ThreadId: strings.ToLower(d.cmd.Target), OwnerId: owner.UserId}
+		if err := d.open(r, info, []*pb.Member{owner}); err != nil {
+			return nil, err
+		}
+	}
+	if reply, err := d.postMessage(r, c.Message); reply != nil || err != nil {
+		return reply, err
+	}
+	job := &pb.Job{Seq: r.lastSeq() + 1, AgentId: strings.ToLower(c.AgentId)}
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_JobQueued{JobQueued: &pb.JobQueued{Job: job}}})
+	return nil, nil
+}
+
+// finishJob stores one outcome for a job, however many workers come with one.
+func (d *decision) finishJob(r *room, c *pb.FinishJob) error {
+	if !d.byBackend() {
+		return errBackendOnly
+	}
+	if !slices.ContainsFunc(r.jobs, func(j *pb.Job) bool { return j.Seq == c.Seq }) {
+		return nil
+	}
+	finished := &pb.JobFinished{Seq: c.Seq, Failure: c.Failure}
+	if c.Failure == "" {
+		m := &pb.Message{Kind: pb.MessageKind_MESSAGE_KIND_ASSISTANT, ReplyTo: c.Seq, Content: &pb.Content{Text: c.Text}}
+		d.post(r, m)
+		finished.ReplySeq = m.Seq
+	}
+	d.emit(r.stream, &pb.Event{Body: &pb.Event_JobFinished{JobFinished: finished}})
+	return nil
+}
