@@ -1,0 +1,147 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+var skippedRecords = promauto.NewCounterVec(prometheus.CounterOpts{
+	Name: "roomlog_skipped_records_total",
+	Help: "Records that a reader passed over: fenced ones by the reader rule, foreign ones for having no roomlog header.",
+}, []string{"reader", "reason"})
+
+// Follower reads a fixed set of partitions, and hands out the records that count.
+// It is not safe for concurrent use.
+type Follower struct {
+	log             *Log
+	client          *kgo.Client
+	positions       map[int32]Position
+	fenced, foreign prometheus.Counter
+}
+
+// Span is a stretch of one partition. It may have no entries, if none of its records counted.
+type Span struct {
+	Partition int32
+	From, To  Position
+	Entries   []Entry
+	// Behind is how many more records the partition had.
+	Behind int64
+	// Err is set if the partition cannot be read past To. The follower then leaves it alone.
+	Err *UnreadableError
+}
+
+// Follow starts reading at the given positions. The reader's name labels its metrics.
+func (l *Log) Follow(reader string, from map[int32]Position) (*Follower, error) {
+	offsets := make(map[int32]kgo.Offset, len(from))
+	for partition, position := range from {
+		offsets[partition] = kgo.NewOffset().At(position.Offset)
+	}
+	client, err := l.newClient(
+		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{l.topic: offsets}),
+		// By default an offset out of range silently jumps to another.
+		kgo.ConsumeResetOffset(kgo.NoResetOffset()),
+		// Markers of foreign transactions take offsets too, and a position has to reach the end.
+		kgo.KeepControlRecords(),
+		kgo.FetchMaxWait(time.Second),
+		kgo.FetchMaxBytes(8<<20),
+	)
+	if err != nil {
+		return nil, err
+	}
+	return &Follower{
+		log: l, client: client, positions: maps.Clone(from),
+		fenced:  skippedRecords.WithLabelValues(reader, "fenced"),
+		foreign: skippedRecords.WithLabelValues(reader, "foreign"),
+	}, nil
+}
+
+// Close stops reading.
+func (f *Follower) Close() { f.client.Close() }
+
+// Drop stops reading one partition.
+func (f *Follower) Drop(partition int32) {
+	delete(f.positions, partition)
+	f.client.PauseFetchPartitions(map[string][]int32{f.log.topic: {partition}})
+}
+
+// Poll waits for records, riding out brokers that are away. It returns nothing once ctx is done.
+func (f *Follower) Poll(ctx context.Context) []Span {
+	var spans []Span
+	for len(spans) == 0 && ctx.Err() == nil {
+		f.client.PollFetches(ctx).EachPartition(func(fetched kgo.FetchTopicPartition) {
+			if span, ok := f.admit(fetched.FetchPartition); ok {
+				spans = append(spans, span)
+			}
+		})
+	}
+	return spans
+}
+
+func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
+	from, followed := f.positions[fetched.Partition]
+	if !followed {
+		return Span{}, false
+	}
+	span := Span{Partition: fetched.Partition, From: from, To: from, Entries: make([]Entry, 0, len(fetched.Records))}
+	for _, record := range fetched.Records {
+		entry, verdict, err := span.To.Admit(record.Partition, record.Offset, rawOf(record))
+		if errors.As(err, &span.Err) {
+			break
+		}
+		switch verdict {
+		case Counted:
+			span.Entries = append(span.Entries, entry)
+		case Skipped:
+			f.fenced.Inc()
+		case Foreign:
+			f.foreign.Inc()
+		}
+	}
+	if _, lost := errors.AsType[*kgo.ErrDataLoss](fetched.Err); lost || errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
+		span.Err = &UnreadableError{span.Partition, span.To.Offset, fetched.Err}
+	} else if fetched.Err != nil {
+		f.log.cfg.Logger.Warn("fetch from Kafka", "partition", span.Partition, "error", fetched.Err)
+	}
+	span.Behind = max(fetched.HighWatermark-span.To.Offset, 0)
+	f.positions[span.Partition] = span.To
+	if span.Err != nil {
+		f.Drop(span.Partition)
+	}
+	return span, span.To != from || span.Err != nil
+}
+
+// Read returns the entries of a partition from a position up to, and not including, an offset.
+func (l *Log) Read(ctx context.Context, partition int32, from Position, until int64) ([]Entry, error) {
+	if from.Offset >= until {
+		return nil, nil
+	}
+	f, err := l.Follow("owner", map[int32]Position{partition: from})
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	var entries []Entry
+	for ctx.Err() == nil {
+		for _, span := range f.Poll(ctx) {
+			for _, entry := range span.Entries {
+				if entry.Offset < until {
+					entries = append(entries, entry)
+				}
+			}
+			if span.To.Offset >= until {
+				return entries, nil
+			}
+			if span.Err != nil {
+				return nil, span.Err
+			}
+		}
+	}
+	return nil, ctx.Err()
+}

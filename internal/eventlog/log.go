@@ -1,0 +1,105 @@
+package eventlog
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/sasl"
+)
+
+// Config says where the log is.
+type Config struct {
+	Brokers []string
+	// Prefix starts the names of topics and groups.
+	Prefix     string
+	Partitions int
+	// Replication is used when topics are created; 0 is up to 3, as the cluster allows.
+	Replication int
+	TLS         *tls.Config
+	SASL        sasl.Mechanism
+	Logger      *slog.Logger
+}
+
+// Log is a connection to the events topic. It is safe for concurrent use.
+type Log struct {
+	cfg    Config
+	topic  string
+	client *kgo.Client
+	admin  *kadm.Client
+	// topicID is known after Identify. Recent brokers want it in commits.
+	topicID atomic.Pointer[[16]byte]
+}
+
+// Open prepares a connection. It does not wait for the brokers.
+func Open(cfg Config) (*Log, error) {
+	l := &Log{cfg: cfg, topic: cfg.Prefix + ".events"}
+	client, err := l.newClient(
+		kgo.DefaultProduceTopic(l.topic),
+		kgo.RecordPartitioner(kgo.ManualPartitioner()),
+		kgo.RequiredAcks(kgo.AllISRAcks()),
+		// Batches form while earlier ones are in flight: by load, not by a timer.
+		kgo.ProducerLinger(0),
+		kgo.ProducerBatchMaxBytes(maxBatchBytes),
+		// Owners bound what they have in flight; this limit must not be the one that they meet.
+		kgo.MaxBufferedRecords(1<<22),
+		kgo.ProduceRequestTimeout(3*time.Second),
+		kgo.RecordDeliveryTimeout(10*time.Second),
+		// The producer carries on, but the offsets then fail the writer rule, which ends the term.
+		kgo.ProducerOnDataLossDetected(func(_ string, partition int32) {
+			cfg.Logger.Error("Kafka has lost records that it had acknowledged", "partition", partition)
+		}),
+	)
+	if err != nil {
+		return nil, err
+	}
+	l.client, l.admin = client, kadm.NewClient(client)
+	return l, nil
+}
+
+func (l *Log) newClient(opts ...kgo.Opt) (*kgo.Client, error) {
+	base := []kgo.Opt{
+		kgo.SeedBrokers(l.cfg.Brokers...),
+		kgo.ClientID("roomlog"),
+		kgo.DisableClientMetrics(),
+		// The defaults take 5 to 10 s to notice a new leader or a broker that has frozen.
+		kgo.MetadataMinAge(250 * time.Millisecond),
+		kgo.DialTimeout(3 * time.Second),
+		kgo.RequestTimeoutOverhead(3 * time.Second),
+		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 50 * time.Millisecond }),
+	}
+	if l.cfg.TLS != nil {
+		base = append(base, kgo.DialTLSConfig(l.cfg.TLS))
+	}
+	if l.cfg.SASL != nil {
+		base = append(base, kgo.SASL(l.cfg.SASL))
+	}
+	client, err := kgo.NewClient(append(base, opts...)...)
+	if err != nil {
+		return nil, fmt.Errorf("configure the Kafka client: %w", err)
+	}
+	return client, nil
+}
+
+// Close fails the appends that are still in flight.
+func (l *Log) Close() { l.client.Close() }
+
+// Partitions returns the number of partitions.
+func (l *Log) Partitions() int { return l.cfg.Partitions }
+
+// Append sends a record and does not block. Records of a partition are sent in the order of the calls.
+// done must not block. It may be called late or never: callers keep their own deadline, and take
+// both that and an error to mean that the outcome is unknown.
+func (l *Log) Append(partition int32, raw Raw, done func(offset int64, err error)) {
+	record := &kgo.Record{
+		Partition: partition, Key: raw.Key, Value: raw.Value,
+		Headers: []kgo.RecordHeader{{Key: headerKey, Value: raw.Header}},
+	}
+	// A caller's context would, when cancelled, fail the other records of the partition too.
+	l.client.TryProduce(context.Background(), record, func(r *kgo.Record, err error) { done(r.Offset, err) })
+}

@@ -1,0 +1,101 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/roomlog/roomlog/internal/wait"
+)
+
+// The two timestamps that Kafka gives a meaning of their own.
+const (
+	latest   = -1
+	earliest = -2
+)
+
+// offsets asks the partitions' leaders. It sits out a change of leader, for a few seconds.
+func (l *Log) offsets(ctx context.Context, timestamp int64, partitions []int32) ([]int64, error) {
+	const attempts, pause = 30, 100 * time.Millisecond
+	for attempt := 1; ; attempt++ {
+		offsets, err := l.listOffsets(ctx, timestamp, partitions)
+		if err == nil || attempt == attempts || !kerr.IsRetriable(err) {
+			return offsets, err
+		}
+		if !wait.For(ctx, pause) {
+			return nil, err
+		}
+	}
+}
+
+func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int32) ([]int64, error) {
+	topic := kmsg.NewListOffsetsRequestTopic()
+	topic.Topic = l.topic
+	for _, partition := range partitions {
+		p := kmsg.NewListOffsetsRequestTopicPartition()
+		p.Partition, p.Timestamp = partition, timestamp
+		topic.Partitions = append(topic.Partitions, p)
+	}
+	req := kmsg.NewPtrListOffsetsRequest()
+	req.Topics = append(req.Topics, topic)
+	resp, err := req.RequestWith(ctx, l.client)
+	if err != nil {
+		return nil, fmt.Errorf("list the offsets of %s: %w", l.topic, err)
+	}
+	offsets, answered := make([]int64, len(partitions)), 0
+	for _, t := range resp.Topics {
+		for _, p := range t.Partitions {
+			if err := kerr.ErrorForCode(p.ErrorCode); err != nil {
+				return nil, fmt.Errorf("list the offsets of %s, partition %d: %w", l.topic, p.Partition, err)
+			}
+			if i, ok := slices.BinarySearch(partitions, p.Partition); ok {
+				offsets[i] = p.Offset
+				answered++
+			}
+		}
+	}
+	if answered != len(partitions) {
+		return nil, errors.New("list the offsets of " + l.topic + ": a partition is missing from the answer")
+	}
+	return offsets, nil
+}
+
+// Ends returns, for each partition, the offset after its last durable record.
+func (l *Log) Ends(ctx context.Context) ([]int64, error) { return l.offsets(ctx, latest, l.all()) }
+
+// Starts returns the first offset that each partition still has.
+func (l *Log) Starts(ctx context.Context) ([]int64, error) { return l.offsets(ctx, earliest, l.all()) }
+
+// End returns the offset after a partition's last durable record.
+func (l *Log) End(ctx context.Context, partition int32) (int64, error) {
+	ends, err := l.offsets(ctx, latest, []int32{partition})
+	if err != nil {
+		return 0, err
+	}
+	return ends[0], nil
+}
+
+// OffsetAt returns the offset of a partition's first record from a time on, or its end if there is none.
+func (l *Log) OffsetAt(ctx context.Context, partition int32, t time.Time) (int64, error) {
+	offsets, err := l.offsets(ctx, max(t.UnixMilli(), 0), []int32{partition})
+	if err != nil {
+		return 0, err
+	}
+	if offsets[0] < 0 {
+		return l.End(ctx, partition)
+	}
+	return offsets[0], nil
+}
+
+func (l *Log) all() []int32 {
+	partitions := make([]int32, l.cfg.Partitions)
+	for i := range partitions {
+		partitions[i] = int32(i)
+	}
+	return partitions
+}

@@ -1,0 +1,121 @@
+package eventlog
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+
+	"github.com/roomlog/roomlog/internal/wait"
+)
+
+// Migrate creates the topics that are missing. It leaves the settings of an existing one alone.
+func (l *Log) Migrate(ctx context.Context) error {
+	replication := l.cfg.Replication
+	if replication == 0 {
+		brokers, err := l.admin.ListBrokers(ctx)
+		if err != nil {
+			return fmt.Errorf("reach Kafka: %w", err)
+		}
+		replication = min(len(brokers), 3)
+	}
+	return errors.Join(
+		l.createTopic(ctx, l.topic, l.cfg.Partitions, replication, map[string]*string{
+			"cleanup.policy":                 new("delete"),
+			"retention.ms":                   new("-1"),
+			"retention.bytes":                new("-1"),
+			"max.message.bytes":              new(strconv.Itoa(maxBatchBytes)),
+			"min.insync.replicas":            new(strconv.Itoa(min(replication, 2))),
+			"unclean.leader.election.enable": new("false"),
+		}),
+		l.createTopic(ctx, l.signalTopic(), signalPartitions, replication, map[string]*string{
+			"retention.ms": new("600000"),
+			"segment.ms":   new("600000"),
+		}),
+	)
+}
+
+func (l *Log) createTopic(ctx context.Context, name string, partitions, replication int, configs map[string]*string) error {
+	// Asking first lets a node start with no right to create topics, once they exist.
+	if topics, err := l.admin.ListTopics(ctx, name); err == nil && topics.Has(name) {
+		return nil
+	}
+	_, err := l.admin.CreateTopic(ctx, int32(partitions), int16(replication), configs, name)
+	if err != nil && !errors.Is(err, kerr.TopicAlreadyExists) {
+		return fmt.Errorf("create topic %s: %w", name, err)
+	}
+	return nil
+}
+
+// Identity tells one log from another. Checkpoints are valid only in the log that they were taken in.
+type Identity struct {
+	TopicID    string
+	Partitions int
+}
+
+// Identify returns the log's identity, after checking that the topic is the one configured.
+func (l *Log) Identify(ctx context.Context) (Identity, error) {
+	// A topic that was just created takes a moment to reach every broker.
+	const attempts, pause = 50, 100 * time.Millisecond
+	for attempt := 1; ; attempt++ {
+		topics, err := l.admin.ListTopics(ctx, l.topic)
+		if err != nil {
+			return Identity{}, fmt.Errorf("reach Kafka: %w", err)
+		}
+		topic := topics[l.topic]
+		switch n := len(topic.Partitions); {
+		case n == l.cfg.Partitions:
+			l.topicID.Store((*[16]byte)(&topic.ID))
+			return Identity{TopicID: hex.EncodeToString(topic.ID[:]), Partitions: n}, nil
+		case n > 0:
+			return Identity{}, fmt.Errorf("topic %s has %d partitions and kafka_partitions is %d: set it to the count "+
+				"that the log was created with. If partitions were added to the topic since, rooms would lose their order: "+
+				"copy the original partitions to a topic of the original size, and run `roomlog rebuild`", l.topic, n, l.cfg.Partitions)
+		case attempt == attempts:
+			return Identity{}, errors.Join(fmt.Errorf("topic %s is not there: run `roomlog migrate`", l.topic), topic.Err)
+		}
+		if !wait.For(ctx, pause) {
+			return Identity{}, ctx.Err()
+		}
+	}
+}
+
+// Check says whether a store whose checkpoints were taken in the known log can go on in this one.
+func (id Identity) Check(store string, known Identity) error {
+	switch {
+	case id.Partitions != known.Partitions:
+		return fmt.Errorf("%s was built from a log of %d partitions, and this one has %d: the count can never change. "+
+			"Point the node at the original topic", store, known.Partitions, id.Partitions)
+	case id.TopicID != known.TopicID:
+		return fmt.Errorf("%s was built from another log (topic id %s, not %s). Point the node at the original topic; or, "+
+			"if this one is its mirror or restore, stop all nodes and run `roomlog rebuild`", store, known.TopicID, id.TopicID)
+	}
+	return nil
+}
+
+// CheckBounds says whether a store can go on from its checkpoints, which must have been read before the call.
+func (l *Log) CheckBounds(ctx context.Context, store string, checkpoints []Position) error {
+	starts, err := l.Starts(ctx)
+	if err != nil {
+		return err
+	}
+	ends, err := l.Ends(ctx)
+	if err != nil {
+		return err
+	}
+	for p, at := range checkpoints {
+		if at.Offset < starts[p] {
+			return fmt.Errorf("%s is at offset %d of partition %d, and Kafka has deleted all before %d: "+
+				"restore the store from a backup that is recent enough", store, at.Offset, p, starts[p])
+		}
+		if at.Offset > ends[p] {
+			return fmt.Errorf("%s is at offset %d of partition %d, which ends at %d, so Kafka has lost records: "+
+				"restore them, or accept the loss by stopping all nodes and running `roomlog rebuild`", store, at.Offset, p, ends[p])
+		}
+	}
+	return nil
+}

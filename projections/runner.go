@@ -1,0 +1,213 @@
+package projections
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/wait"
+)
+
+// The projections' names, which are also those of their consumer groups.
+const (
+	State   = "state"
+	History = "history"
+)
+
+const (
+	writeTimeout   = time.Minute
+	commitInterval = time.Second
+	retryPause     = 250 * time.Millisecond
+)
+
+var (
+	projectedRecords = promauto.NewCounterVec(prometheus.CounterOpts{
+		Name: "roomlog_projected_records_total", Help: "Records that a projection has stored.",
+	}, []string{"projection"})
+	projectionFailures = promauto.NewCounterVec(prometheus.CounterOpts{
+		Name: "roomlog_projection_failures_total", Help: "Times that a projection could not read or write its store, and started again.",
+	}, []string{"projection"})
+	stoppedPartitions = promauto.NewGaugeVec(prometheus.GaugeOpts{
+		Name: "roomlog_projection_stopped_partitions", Help: "Partitions that a projection has stopped at a record that it cannot read.",
+	}, []string{"projection"})
+)
+
+// Runner keeps one projection up to date, for the partitions that its group gives this node.
+type Runner struct {
+	Name string
+	Log  *eventlog.Log
+	Node eventlog.Node
+	Sink Sink
+	// Interval is the least time between writes while the projection keeps up, so that they merge.
+	Interval time.Duration
+	// Stored, if set, is told of each write. It must not block.
+	Stored func([]Batch)
+	Logger *slog.Logger
+
+	mu        sync.Mutex
+	assigned  map[int32]bool
+	interrupt context.CancelFunc // makes the current pass start again with the new assignment
+	uncopied  map[int32]eventlog.Position
+}
+
+// Assigned implements eventlog.Assignee.
+func (r *Runner) Assigned(partitions []int32) { r.reassign(partitions, true) }
+
+// Revoked implements eventlog.Assignee. A write in flight need not be waited for: checkpoints fence it.
+func (r *Runner) Revoked(partitions []int32) { r.reassign(partitions, false) }
+
+func (r *Runner) reassign(partitions []int32, mine bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range partitions {
+		if mine {
+			r.assigned[p] = true
+		} else {
+			delete(r.assigned, p)
+			delete(r.uncopied, p)
+		}
+	}
+	r.interrupt()
+}
+
+// Owns reports whether this node should work on a partition.
+func (r *Runner) Owns(partition int32) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.assigned[partition]
+}
+
+// Run works until ctx is done. It outlasts any outage of its store, and never skips a record.
+func (r *Runner) Run(ctx context.Context) error {
+	r.mu.Lock()
+	r.assigned, r.uncopied, r.interrupt = map[int32]bool{}, map[int32]eventlog.Position{}, func() {}
+	r.mu.Unlock()
+	group, err := r.Log.Join(ctx, r.Name, r.Node, r)
+	if err != nil {
+		return err
+	}
+	defer group.Leave()
+	var copier sync.WaitGroup
+	defer copier.Wait()
+	copier.Go(func() { r.copyCheckpoints(ctx, group) })
+
+	failures := projectionFailures.WithLabelValues(r.Name)
+	for failed := 0; ctx.Err() == nil; {
+		wrote, err := r.pass(ctx)
+		if wrote {
+			failed = 0
+		}
+		if err == nil || ctx.Err() != nil {
+			continue
+		}
+		if !errors.Is(err, ErrMoved) {
+			failures.Inc()
+			r.Logger.Error("a projection failed and will try again", "projection", r.Name, "error", err)
+		}
+		wait.For(ctx, retryPause*time.Duration(min(failed, 4)))
+		failed++
+	}
+	return nil
+}
+
+// pass works from the store's checkpoints until the assignment changes or the store fails.
+func (r *Runner) pass(ctx context.Context) (wrote bool, err error) {
+	current, cancel := context.WithCancel(ctx)
+	defer cancel()
+	r.mu.Lock()
+	r.interrupt = cancel
+	partitions := slices.Collect(maps.Keys(r.assigned))
+	r.mu.Unlock()
+	stopped := stoppedPartitions.WithLabelValues(r.Name)
+	stopped.Set(0)
+	if len(partitions) == 0 {
+		<-current.Done()
+		return false, nil
+	}
+	follower, err := r.follow(ctx, partitions)
+	if err != nil {
+		return false, err
+	}
+	defer follower.Close()
+	for current.Err() == nil {
+		round := Gather(current, follower)
+		began := time.Now()
+		for _, cause := range round.Stopped {
+			stopped.Inc()
+			r.Logger.Error("a projection has stopped a partition", "projection", r.Name, "error", cause)
+		}
+		if len(round.Batches) == 0 {
+			continue
+		}
+		if err := r.write(ctx, round.Batches); err != nil {
+			return wrote, err
+		}
+		wrote = true
+		if !round.isBehind() {
+			wait.For(current, r.Interval-time.Since(began))
+		}
+	}
+	return wrote, nil
+}
+
+func (r *Runner) follow(ctx context.Context, partitions []int32) (*eventlog.Follower, error) {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	checkpoints, err := r.Sink.Checkpoints(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("read checkpoints: %w", err)
+	}
+	from := make(map[int32]eventlog.Position, len(partitions))
+	for _, p := range partitions {
+		from[p] = checkpoints[p]
+	}
+	return r.Log.Follow(r.Name, from)
+}
+
+func (r *Runner) write(ctx context.Context, batches []Batch) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	if err := r.Sink.Write(ctx, batches); err != nil {
+		return err
+	}
+	records := 0
+	r.mu.Lock()
+	for _, b := range batches {
+		r.uncopied[b.Partition] = b.To
+		records += len(b.Records)
+	}
+	r.mu.Unlock()
+	projectedRecords.WithLabelValues(r.Name).Add(float64(records))
+	if r.Stored != nil {
+		r.Stored(batches)
+	}
+	return nil
+}
+
+// copyCheckpoints commits the checkpoints to Kafka as well.
+func (r *Runner) copyCheckpoints(ctx context.Context, group *eventlog.Group) {
+	for wait.For(ctx, commitInterval) {
+		r.mu.Lock()
+		positions := maps.Clone(r.uncopied)
+		r.mu.Unlock()
+		if len(positions) == 0 {
+			continue
+		}
+		if err := group.Commit(ctx, positions); err != nil {
+			r.Logger.Debug("copy checkpoints to Kafka", "projection", r.Name, "error", err)
+			continue
+		}
+		r.mu.Lock()
+		maps.DeleteFunc(r.uncopied, func(p int32, at eventlog.Position) bool { return positions[p] == at })
+		r.mu.Unlock()
+	}
+}
