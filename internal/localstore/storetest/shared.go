@@ -3,12 +3,18 @@ package storetest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/roomlog/roomlog/internal/localstore"
 )
+
+// dirPattern starts the name of a shared store's directory, with its owner's process id.
+const dirPattern = "roomlog-storetest-%d-"
 
 var (
 	sharedKafka      = &sharedStore{options: localstore.Options{NoPostgres: true, NoClickHouse: true}}
@@ -30,7 +36,7 @@ type sharedStore struct {
 
 func (s *sharedStore) start() {
 	s.once.Do(func() {
-		if s.dir, s.err = os.MkdirTemp("", "roomlog-test-"); s.err == nil {
+		if s.dir, s.err = os.MkdirTemp("", fmt.Sprintf(dirPattern, os.Getpid())); s.err == nil {
 			s.stack, s.err = start(context.Background(), s.dir, s.options)
 		}
 	})
@@ -60,4 +66,16 @@ func start(ctx context.Context, dir string, options localstore.Options) (*locals
 	options.Kafka = localstore.Broker(os.Getenv("ROOMLOG_TEST_KAFKA"))
 	options.Progress = os.Stderr
 	return localstore.Start(ctx, options)
+}
+
+// removeAbandoned deletes the data of test binaries that panicked, timed out or were killed.
+// It is a courtesy: what it cannot remove, such as another user's data, stays.
+func removeAbandoned() {
+	entries, _ := os.ReadDir(os.TempDir())
+	for _, entry := range entries {
+		var owner int
+		if _, err := fmt.Sscanf(entry.Name(), dirPattern, &owner); err == nil && errors.Is(syscall.Kill(owner, 0), syscall.ESRCH) {
+			_ = os.RemoveAll(filepath.Join(os.TempDir(), entry.Name()))
+		}
+	}
 }

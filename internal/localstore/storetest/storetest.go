@@ -45,6 +45,7 @@ func Main(m *testing.M) { os.Exit(Run(m)) }
 // or each child process would do it too.
 func Run(m *testing.M) int {
 	localstore.RunIfChild()
+	removeAbandoned()
 	code := m.Run()
 	for _, store := range sharedStores {
 		if err := store.stop(); err != nil {
