@@ -62,9 +62,9 @@ dist: ## Build static release binaries and SHA256SUMS in dist/
 	for platform in $(PLATFORMS); do \
 		export CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/}; \
 		echo "dist/roomlog-$$GOOS-$$GOARCH"; \
+		go build -trimpath -ldflags "-s -w" -o $$host ./internal/localstore/chhost/cmd/chhost; \
 		if go list -tags static -deps $(MAIN) | grep -q purego; then \
 			echo "$(MAIN) imports purego, and would not be static." >&2; exit 1; fi; \
-		go build -trimpath -ldflags "-s -w" -o $$host ./internal/localstore/chhost/cmd/chhost; \
 		go build -trimpath -tags static -ldflags "-s -w -X main.version=$(VERSION)" -o dist/roomlog-$$GOOS-$$GOARCH $(MAIN); \
 	done
 	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) roomlog-* > SHA256SUMS

@@ -66,6 +66,8 @@ func (s *Stack) startClickHouse(ctx context.Context) error {
 		"--config-file=" + filepath.Join(home, "config.xml"),
 		"--path=" + filepath.Join(home, "data"),
 		"--listen_host=127.0.0.1", "--tcp_port=" + strconv.Itoa(native), "--http_port=" + strconv.Itoa(http),
+		// The engine ignores a level in its file, and would log every query.
+		"--log-level=warning",
 		"--query=" + serveQuery,
 	}
 	server := fmt.Sprintf("clickhouse://%s:%s@%s/", account, s.state.ClickHousePassword, loopback(native))

@@ -1,6 +1,7 @@
 package localstore
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net"
@@ -74,6 +75,13 @@ func TestStoresCanBeBroken(t *testing.T) {
 	report := reportOf(stack)
 	writeNotes(t, report)
 
+	t.Run("statements stay out of the logs", func(t *testing.T) {
+		for _, p := range []*Process{stack.Postgres, stack.ClickHouse} {
+			if bytes.Contains(must(os.ReadFile(p.site.logPath()))(t), []byte("'kept'")) {
+				t.Errorf("%s logged a statement", p.name)
+			}
+		}
+	})
 	t.Run("a freeze reaches open connections", func(t *testing.T) {
 		conn := openPostgres(t, stack.PostgresURL)
 		check(t, stack.Postgres.Freeze())

@@ -1,10 +1,7 @@
 <clickhouse>
   <users_config>users.xml</users_config>
   <timezone>UTC</timezone>
-  <logger>
-    <level>warning</level>
-    <console>1</console>
-  </logger>
+  <logger><console>1</console></logger>
   <!-- The defaults assume a server with a machine to itself. -->
   <mark_cache_size>134217728</mark_cache_size>
   <background_schedule_pool_size>8</background_schedule_pool_size>
