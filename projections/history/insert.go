@@ -1,0 +1,62 @@
+package history
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/roomlog/roomlog/internal/wait"
+)
+
+const (
+	quorumAttempts = 100
+	quorumPause    = 100 * time.Millisecond
+)
+
+// column is a slice of values with the name of the column that they go into.
+type column struct {
+	name   string
+	values any
+}
+
+func columnOf[Row, Value any](name string, rows []Row, value func(*Row) Value) column {
+	values := make([]Value, len(rows))
+	for i := range rows {
+		values[i] = value(&rows[i])
+	}
+	return column{name, values}
+}
+
+// insert writes one block, and returns when it is on disk.
+func (s *Store) insert(ctx context.Context, table string, columns []column) error {
+	for attempt := 1; ; attempt++ {
+		err := s.send(ctx, table, columns)
+		if err == nil {
+			return nil
+		}
+		// A replicated table takes one quorum insert at a time, and it may be another node's turn.
+		if !hasCode(err, codeQuorumPending) || attempt == quorumAttempts || !wait.For(ctx, rand.N(quorumPause)) {
+			return fmt.Errorf("insert into ClickHouse's %s: %w", table, err)
+		}
+	}
+}
+
+func (s *Store) send(ctx context.Context, table string, columns []column) error {
+	names := make([]string, len(columns))
+	for i, c := range columns {
+		names[i] = c.name
+	}
+	batch, err := s.conn.PrepareBatch(ctx, "INSERT INTO "+table+" ("+strings.Join(names, ", ")+")")
+	if err != nil {
+		return err
+	}
+	defer batch.Close()
+	for i, c := range columns {
+		if err := batch.Column(i).Append(c.values); err != nil {
+			return err
+		}
+	}
+	return batch.Send()
+}

@@ -1,0 +1,114 @@
+package history
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/roomlog/roomlog/domain"
+)
+
+// ClickHouse's error codes.
+const (
+	codeUnknownTable    = 60
+	codeUnknownDatabase = 81
+	codeQuorumPending   = 286
+)
+
+var (
+	errUnavailable = domain.Refuse(domain.CodeUnavailable, "history is unavailable; try again")
+	errRoomDeleted = domain.Refuse(domain.CodeNotFound, "room not found")
+)
+
+func hasCode(err error, codes ...int32) bool {
+	exception, ok := errors.AsType[*clickhouse.Exception](err)
+	return ok && slices.Contains(codes, exception.Code)
+}
+
+// params are the values of a query's {name:Type} placeholders. They travel apart from the SQL,
+// so nothing in them is ever read as SQL or as another placeholder.
+type params map[string]any
+
+func (p params) args() []any {
+	args := make([]any, 0, len(p))
+	for name, value := range p {
+		args = append(args, clickhouse.Named(name, value))
+	}
+	return args
+}
+
+// each runs a query, and for each row fills dest and calls visit.
+func (s *Store) each(ctx context.Context, sql string, p params, dest []any, visit func() error) error {
+	rows, err := s.conn.Query(ctx, sql, p.args()...)
+	if err == nil {
+		err = visitRows(rows, dest, visit)
+	}
+	return err
+}
+
+func visitRows(rows driver.Rows, dest []any, visit func() error) error {
+	defer rows.Close()
+	for rows.Next() {
+		if err := rows.Scan(dest...); err != nil {
+			return err
+		}
+		if err := visit(); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// lane bounds how many queries of one sort run at once.
+type lane chan struct{}
+
+func (l lane) run(ctx context.Context, work func(context.Context) error) error {
+	select {
+	case l <- struct{}{}:
+		defer func() { <-l }()
+		return work(ctx)
+	case <-ctx.Done():
+		return fmt.Errorf("wait for a turn: %w", ctx.Err())
+	}
+}
+
+// read runs a look-up by key. Its failure is worth a retry, and keeps its cause for the log.
+func (s *Store) read(ctx context.Context, work func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	defer cancel()
+	// A look-up reads a few granules, which is less work than handing them to other threads.
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_threads": 1}))
+	if err := s.reads.run(ctx, work); err != nil {
+		return fmt.Errorf("%w: %w", errUnavailable, err)
+	}
+	return nil
+}
+
+// inRoom is the condition for the rows of the room that roomParams names, unless it is deleted.
+func (s *Store) inRoom() string {
+	return theRoom + " AND (SELECT count() FROM " + s.tables.DeletedRooms + " WHERE " + theRoom + ") = 0"
+}
+
+const theRoom = "tenant_id = {tenant:String} AND room_id = {room:String}"
+
+func roomParams(room domain.Stream) params { return params{"tenant": room.Tenant, "room": room.ID} }
+
+// explainGap says why rows that a room should have were not found.
+func (s *Store) explainGap(ctx context.Context, room domain.Stream, what string, number int64) error {
+	var deleted uint64
+	err := s.read(ctx, func(ctx context.Context) error {
+		sql := "SELECT count() FROM " + s.tables.DeletedRooms + " WHERE " + theRoom
+		return s.conn.QueryRow(ctx, sql, roomParams(room).args()...).Scan(&deleted)
+	})
+	switch {
+	case err != nil:
+		return err
+	case deleted > 0:
+		return errRoomDeleted
+	}
+	return fmt.Errorf("%w: ClickHouse lacks %s %d of %s", errUnavailable, what, number, room.Key())
+}

@@ -1,0 +1,131 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+
+	schema "github.com/roomlog/roomlog/schemas/clickhouse"
+)
+
+const (
+	// Reads and reports queue apart, so that neither starves the other.
+	maxReads   = 8
+	maxReports = 4
+	// The rest are for writes and checkpoints, which wait behind nothing.
+	maxConnections = maxReads + maxReports + 12
+
+	readTimeout         = 30 * time.Second
+	defaultDialTimeout  = 5 * time.Second
+	defaultQueryTimeout = 10 * time.Second
+	defaultQueryMemory  = 1 << 30
+)
+
+// Config says where the store is and what a query may cost.
+type Config struct {
+	// URL is clickhouse://user:password@host:9000/database.
+	URL string
+	// Partitions is the log's partition count.
+	Partitions int
+	// Replicated selects replicated engines, quorum inserts and sequentially consistent reads.
+	Replicated bool
+	// Cluster, if set, is where the tables are created. It must have one shard.
+	Cluster string
+	// QueryTimeout caps one search or analytics call, its wait for a turn included. The default is 10 s.
+	QueryTimeout time.Duration
+	// QueryMemoryBytes caps the memory of one search or analytics query. The default is 1 GiB.
+	QueryMemoryBytes int
+}
+
+// Store reads and writes one set of tables. It is safe for concurrent use.
+type Store struct {
+	cfg     Config
+	conn    clickhouse.Conn
+	tables  schema.Tables
+	reads   lane
+	reports lane
+	pages   *pageCache
+}
+
+// Open connects to a database that Migrate has prepared.
+func Open(ctx context.Context, cfg Config) (*Store, error) {
+	return open(ctx, cfg, schema.TableSet(""))
+}
+
+func open(ctx context.Context, cfg Config, tables schema.Tables) (*Store, error) {
+	options, err := cfg.options()
+	if err != nil {
+		return nil, err
+	}
+	s, err := connect(cfg, options, tables)
+	if err != nil {
+		return nil, err
+	}
+	version, err := s.version(ctx)
+	if hasCode(err, codeUnknownDatabase, codeUnknownTable) || err == nil && version < schema.Version {
+		err = fmt.Errorf("the ClickHouse database %s lacks this version's tables: run `roomlog migrate`", options.Auth.Database)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func connect(cfg Config, options *clickhouse.Options, tables schema.Tables) (*Store, error) {
+	conn, err := clickhouse.Open(options)
+	if err != nil {
+		return nil, fmt.Errorf("connect to ClickHouse: %w", err)
+	}
+	cfg.QueryTimeout = cmp.Or(cfg.QueryTimeout, defaultQueryTimeout)
+	cfg.QueryMemoryBytes = cmp.Or(cfg.QueryMemoryBytes, defaultQueryMemory)
+	return &Store{
+		cfg: cfg, conn: conn, tables: tables,
+		reads: make(lane, maxReads), reports: make(lane, maxReports), pages: newPageCache(),
+	}, nil
+}
+
+// Close releases the connections and the cache.
+func (s *Store) Close() {
+	s.pages.close()
+	_ = s.conn.Close() // nothing is buffered, so nothing can be lost
+}
+
+func (cfg Config) options() (*clickhouse.Options, error) {
+	// The parsers' own errors quote the URL, or the piece of a password that they took for a port.
+	malformed := errors.New("clickhouse_url must look like clickhouse://user:password@host:9000/database, " +
+		"with special characters in the password percent-encoded, and only options that clickhouse-go accepts")
+	if u, err := url.Parse(cfg.URL); err != nil || strayAt(u) {
+		return nil, malformed
+	}
+	options, err := clickhouse.ParseDSN(cfg.URL)
+	if err != nil || options.Protocol != clickhouse.Native {
+		return nil, malformed
+	}
+	options.Auth.Database = cmp.Or(options.Auth.Database, "default")
+	options.DialTimeout = cmp.Or(options.DialTimeout, defaultDialTimeout)
+	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, maxConnections)
+	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, options.MaxOpenConns)
+	maps.Copy(options.Settings, clickhouse.Settings{"async_insert": 0, "max_partitions_per_insert_block": 0})
+	if cfg.Replicated {
+		// A replica that lacks an acknowledged insert then refuses to answer. ClickHouse promises
+		// this only while quorum inserts into a table take turns.
+		maps.Copy(options.Settings, clickhouse.Settings{
+			"insert_quorum": "auto", "insert_quorum_parallel": 0, "insert_quorum_timeout": 30_000,
+			"select_sequential_consistency": 1,
+		})
+	}
+	return options, nil
+}
+
+// strayAt reports whether a password with a bare /, ? or # has spilled into the rest of a URL.
+func strayAt(u *url.URL) bool {
+	return u.User == nil && !u.Query().Has("password") && strings.Contains(u.Path+u.RawQuery+u.Fragment, "@")
+}
