@@ -1,0 +1,94 @@
+package state
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// loader queues the queries that fill in facts of one sort.
+type loader func(b *pgx.Batch, facts wanted)
+
+type sortOfFact struct {
+	need   domain.NeedKind
+	stream pb.StreamKind // of a NeedStream
+}
+
+var loaders = map[sortOfFact]loader{
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_ROOM}:     loadRooms,
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_USER}:     loadUsers,
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_TENANT}:   loadTenants,
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_CAMPAIGN}: loadCampaigns,
+	{need: domain.NeedCounter}:                              loadCounters,
+	{need: domain.NeedKey}:                                  loadKeys,
+	{need: domain.NeedReaction}:                             loadReactions,
+}
+
+// wanted is facts of one sort. Queries unnest them WITH ORDINALITY, and return that as i with each row.
+type wanted []*domain.Fact
+
+func (w wanted) at(i int) *domain.Fact { return w[i-1] }
+
+// wantedStreams is the FROM item that goes with wanted.streams.
+const wantedStreams = ` unnest($1::text[], $2::text[]) WITH ORDINALITY w (tenant_id, id, i) `
+
+func (w wanted) streams() (streams arrays) {
+	for _, f := range w {
+		streams.add(label(f.Stream.Tenant), label(f.Stream.ID))
+	}
+	return streams
+}
+
+// Load answers needs in their order, in one round trip. Streams come from one snapshot.
+// The checkpoint is the partition's offset, and is no newer than any of the facts.
+func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) (facts []domain.Fact, checkpoint int64, err error) {
+	facts = make([]domain.Fact, len(needs))
+	bySort, hasStreams := map[sortOfFact]wanted{}, false
+	for i, need := range needs {
+		sort := sortOfFact{need: need.Kind}
+		if need.Kind == domain.NeedStream {
+			sort.stream, hasStreams = need.Stream.Kind, true
+		}
+		if loaders[sort] == nil {
+			return nil, 0, fmt.Errorf("the state projection has no facts of kind %d about a stream of %v", need.Kind, need.Stream.Kind)
+		}
+		facts[i].Need = need
+		bySort[sort] = append(bySort[sort], &facts[i])
+	}
+	queue := func(b *pgx.Batch) {
+		// First, since without a snapshot each statement may see more than the one before.
+		b.Queue(`SELECT next_offset FROM checkpoints WHERE partition = $1`, partition).QueryRow(into(&checkpoint))
+		for sort, w := range bySort {
+			loaders[sort](b, w)
+		}
+	}
+	read := pipelined
+	if hasStreams {
+		read = inSnapshot
+	}
+	if err := read(ctx, s.core, queue); err != nil {
+		return nil, 0, fmt.Errorf("load from Postgres: %w", err)
+	}
+	return facts, checkpoint, nil
+}
+
+// pipelined runs statements in one round trip, and one implicit transaction.
+func pipelined(ctx context.Context, pool *pgxpool.Pool, queue func(*pgx.Batch)) error {
+	b := &pgx.Batch{}
+	queue(b)
+	return pool.SendBatch(ctx, b).Close()
+}
+
+// inSnapshot runs queries in one round trip, all on the same state of the database.
+func inSnapshot(ctx context.Context, pool *pgxpool.Pool, queue func(*pgx.Batch)) error {
+	return pipelined(ctx, pool, func(b *pgx.Batch) {
+		b.Queue("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+		queue(b)
+		b.Queue("COMMIT")
+	})
+}

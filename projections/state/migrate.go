@@ -1,0 +1,156 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+
+	"github.com/roomlog/roomlog/schemas/postgres"
+)
+
+// migrationLock is the advisory lock of whoever changes a schema: "roomlog" in ASCII.
+const migrationLock = 0x726f6f6d6c6f67
+
+var errNotMigrated = errors.New("the Postgres schema is missing or old: run `roomlog migrate`")
+
+// migrations is a directory of migrations, and the schema that they and goose's version table go to.
+type migrations struct{ dir, schema string }
+
+func migrationsOf(schema string) []migrations {
+	return []migrations{{postgres.Projected, schema}, {postgres.Volatile, volatileSchema}}
+}
+
+// Migrate creates or upgrades the tables. Several nodes may run it at once.
+func Migrate(ctx context.Context, url string) error { return migrateSchema(ctx, url, liveSchema) }
+
+// migrateSchema is Migrate with the projected tables in any schema.
+func migrateSchema(ctx context.Context, url, schema string) error {
+	cfg, err := parseURL(url)
+	if err != nil {
+		return err
+	}
+	conn, err := pgx.ConnectConfig(ctx, cfg.ConnConfig)
+	if err != nil {
+		return fmt.Errorf("reach Postgres: %w", err)
+	}
+	defer conn.Close(ctx) // which releases the lock
+
+	// Asking first lets a node start with no right to create anything, once the tables exist.
+	if err := checkMigrated(ctx, conn, schema); !errors.Is(err, errNotMigrated) {
+		return err
+	}
+	if encoding := conn.PgConn().ParameterStatus("server_encoding"); encoding != "UTF8" && encoding != "SQL_ASCII" {
+		return fmt.Errorf("the Postgres database has the encoding %s, which cannot hold every name: create it with ENCODING 'UTF8'", encoding)
+	}
+	// Goose's own lock would not cover the creation of the schema, and is polled for in whole seconds.
+	if _, err := conn.Exec(ctx, `SELECT pg_advisory_lock($1)`, migrationLock); err != nil {
+		return fmt.Errorf("wait for another node's migration: %w", err)
+	}
+	if err := checkMigrated(ctx, conn, schema); !errors.Is(err, errNotMigrated) {
+		return err
+	}
+	for _, m := range migrationsOf(schema) {
+		if err := m.apply(ctx, conn); err != nil {
+			return fmt.Errorf("migrate the Postgres schema %s: %w", m.schema, err)
+		}
+	}
+	if err := extendSearchPath(ctx, conn); err != nil {
+		return fmt.Errorf("add %s to the role's search_path: %w", liveSchema, err)
+	}
+	return nil
+}
+
+func (m migrations) apply(ctx context.Context, conn *pgx.Conn) error {
+	// CREATE SCHEMA IF NOT EXISTS needs the right to create one even if an administrator has done it.
+	var exists bool
+	if err := conn.QueryRow(ctx, `SELECT to_regnamespace($1) IS NOT NULL`, quoted(m.schema)).Scan(&exists); err != nil {
+		return err
+	}
+	if !exists {
+		if _, err := conn.Exec(ctx, "CREATE SCHEMA "+quoted(m.schema)); err != nil {
+			return err
+		}
+	}
+	files, err := fs.Sub(postgres.Migrations, m.dir)
+	if err != nil {
+		return err
+	}
+	db := stdlib.OpenDB(*conn.Config(), stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, useSchema(m.schema))
+		return err
+	}))
+	defer db.Close()
+	provider, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	_, err = provider.Up(ctx)
+	return err
+}
+
+// extendSearchPath lets an operator who logs in as roomlog's role name the tables without their schema.
+// The schema goes last, so that it hides nothing.
+func extendSearchPath(ctx context.Context, conn *pgx.Conn) error {
+	tag, err := conn.Exec(ctx, `
+		SELECT set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), ''), $1::text), false)
+		WHERE NOT $1 = ANY (current_schemas(false))`, liveSchema)
+	if err != nil || tag.RowsAffected() == 0 {
+		return err
+	}
+	var database string
+	if err := conn.QueryRow(ctx, `SELECT current_database()`).Scan(&database); err != nil {
+		return err
+	}
+	_, err = conn.Exec(ctx, "ALTER ROLE SESSION_USER IN DATABASE "+quoted(database)+" SET search_path FROM CURRENT")
+	return err
+}
+
+type rowQuerier interface {
+	QueryRow(ctx context.Context, sql string, args ...any) pgx.Row
+}
+
+// checkMigrated returns errNotMigrated if migrating would help, and another error if it would not.
+func checkMigrated(ctx context.Context, db rowQuerier, schema string) error {
+	var verdict error
+	for _, m := range migrationsOf(schema) {
+		want, err := m.latest()
+		if err != nil {
+			return fmt.Errorf("list the migrations: %w", err)
+		}
+		have, err := m.applied(ctx, db)
+		switch {
+		case err != nil:
+			return fmt.Errorf("reach Postgres: %w", err)
+		case have > want:
+			return fmt.Errorf("the Postgres schema %s was migrated to version %d by a later roomlog, and this one knows "+
+				"up to version %d: upgrade this node", m.schema, have, want)
+		case have < want:
+			verdict = errNotMigrated
+		}
+	}
+	return verdict
+}
+
+func (m migrations) latest() (int64, error) {
+	files, err := postgres.Migrations.ReadDir(m.dir)
+	if err != nil {
+		return 0, err
+	}
+	return goose.NumericComponent(files[len(files)-1].Name())
+}
+
+// applied reads the version itself, because goose creates its table when it is asked.
+func (m migrations) applied(ctx context.Context, db rowQuerier) (version int64, err error) {
+	table := quoted(m.schema) + "." + goose.DefaultTablename
+	var exists bool
+	if err := db.QueryRow(ctx, `SELECT to_regclass($1) IS NOT NULL`, table).Scan(&exists); err != nil || !exists {
+		return 0, err
+	}
+	err = db.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM `+table).Scan(&version)
+	return version, err
+}

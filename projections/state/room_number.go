@@ -1,0 +1,79 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+var errUnknownRoom = errors.New("an event is for a room that was never created")
+
+// roomRef stands for a room in a write. Events name a room by its id, and tables by its number.
+type roomRef struct {
+	domain.Stream
+	number  int64 // 0 until the plan is made, unless the room is created in this write
+	deleted bool  // in this write
+}
+
+type roomRefs map[domain.Stream]*roomRef
+
+// of returns the room of an event, or nil if its stream is not a room's.
+func (refs roomRefs) of(e event) *roomRef {
+	if e.StreamKind != pb.StreamKind_STREAM_KIND_ROOM {
+		return nil
+	}
+	ref := changeOf(refs, e.stream())
+	ref.Stream = e.stream()
+	if created := e.GetRoomCreated(); created != nil {
+		ref.number = created.Room.Number
+	}
+	return ref
+}
+
+// findNumbers needs no transaction, because a room's number never changes.
+func (refs roomRefs) findNumbers(ctx context.Context, pool *pgxpool.Pool) error {
+	var unknown []*roomRef
+	var tenants, ids []string
+	for _, ref := range refs {
+		if ref.number == 0 {
+			unknown, tenants, ids = append(unknown, ref), append(tenants, ref.Tenant), append(ids, ref.ID)
+		}
+	}
+	if len(unknown) == 0 {
+		return nil
+	}
+	var i, number int64
+	rows, _ := pool.Query(ctx, `SELECT w.i, r.number FROM`+wantedRooms, tenants, ids)
+	_, err := pgx.ForEachRow(rows, []any{&i, &number}, func() error {
+		unknown[i-1].number = number
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, ref := range unknown {
+		if ref.number == 0 {
+			return fmt.Errorf("%w: %s", errUnknownRoom, ref.Key())
+		}
+	}
+	return nil
+}
+
+// RoomByNumber returns the id of a tenant's room. One that is deleted is not found.
+func (s *Store) RoomByNumber(ctx context.Context, tenant string, number int64) (roomID string, err error) {
+	err = s.queries.QueryRow(ctx, `SELECT id FROM rooms WHERE number = $1 AND tenant_id = $2 AND NOT deleted`,
+		number, label(tenant)).Scan(&roomID)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		return "", domain.Refuse(domain.CodeNotFound, "room not found")
+	case err != nil:
+		return "", fmt.Errorf("find a room in Postgres: %w", err)
+	}
+	return roomID, nil
+}

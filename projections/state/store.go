@@ -1,0 +1,135 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/roomlog/roomlog/internal/eventlog"
+)
+
+const (
+	liveSchema     = "roomlog"
+	volatileSchema = "roomlog_volatile"
+
+	// The URL's pool_max_conns and connect_timeout replace these.
+	defaultPoolSize       = 8
+	defaultConnectTimeout = 5 * time.Second
+)
+
+// Every join here follows a key, from a list of known length. A plan that is kept from when a table
+// was small, or that hashes a whole table, would make a message cost more as the tables grow.
+const sessionSettings = `
+	SET idle_in_transaction_session_timeout = '3s';
+	SET default_transaction_isolation = 'read committed';
+	SET plan_cache_mode = force_custom_plan;
+	SET enable_hashjoin = off;
+	SET enable_mergejoin = off;
+	SET jit = off;
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';`
+
+// Store is the projection in one database. It is safe for concurrent use.
+type Store struct {
+	// Writes, loads and the barrier have the core pool to themselves, so that they never queue behind
+	// a storm of queries.
+	core, queries *pgxpool.Pool
+	partitions    int
+
+	receiptPruning, ticketPruning, ratePruning pruning
+}
+
+// Open connects to a database that Migrate has brought to this version.
+func Open(ctx context.Context, url string, partitions int) (*Store, error) {
+	return openSchema(ctx, url, liveSchema, partitions)
+}
+
+// openSchema opens the projected tables that migrateSchema has made in a schema.
+func openSchema(ctx context.Context, url, schema string, partitions int) (*Store, error) {
+	cfg, err := parseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	cfg.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, sessionSettings+useSchema(schema))
+		return err
+	}
+	s := &Store{partitions: partitions}
+	if s.core, err = pgxpool.NewWithConfig(ctx, cfg.Copy()); err != nil {
+		return nil, fmt.Errorf("open Postgres: %w", err)
+	}
+	if s.queries, err = pgxpool.NewWithConfig(ctx, cfg); err != nil {
+		s.core.Close()
+		return nil, fmt.Errorf("open Postgres: %w", err)
+	}
+	if err = checkMigrated(ctx, s.core, schema); err == nil {
+		err = s.addCheckpoints(ctx)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func parseURL(url string) (*pgxpool.Config, error) {
+	cfg, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// The driver's error quotes the URL, and cannot always find the password in one that is malformed.
+		return nil, errors.New("postgres_url is not valid: write postgres://user:password@host:5432/database, " +
+			"percent-encode any punctuation in the password, and check the options and the files that they name")
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		cfg.MaxConns = defaultPoolSize
+	}
+	if cfg.ConnConfig.ConnectTimeout == 0 {
+		cfg.ConnConfig.ConnectTimeout = defaultConnectTimeout
+	}
+	params := cfg.ConnConfig.RuntimeParams
+	params["client_encoding"] = "UTF8"
+	if params["application_name"] == "" {
+		params["application_name"] = "roomlog"
+	}
+	return cfg, nil
+}
+
+func quoted(name string) string { return pgx.Identifier{name}.Sanitize() }
+
+func useSchema(schema string) string { return "SET search_path = " + quoted(schema) }
+
+// Close waits for the calls in flight, and closes the connections.
+func (s *Store) Close() {
+	s.queries.Close()
+	s.core.Close()
+}
+
+// Writable says whether the database answers and takes writes.
+func (s *Store) Writable(ctx context.Context) error {
+	var readOnly bool
+	if err := s.core.QueryRow(ctx, `SELECT current_setting('transaction_read_only')::boolean`).Scan(&readOnly); err != nil {
+		return fmt.Errorf("reach Postgres: %w", err)
+	}
+	if readOnly {
+		// A session stays with a demoted server, and keeps the default that it started with.
+		s.core.Reset()
+		s.queries.Reset()
+		return errors.New("the Postgres database is read-only: is it a standby?")
+	}
+	return nil
+}
+
+// Bind ties the store to a log on first use, and afterwards refuses any other.
+func (s *Store) Bind(ctx context.Context, id eventlog.Identity) error {
+	var known eventlog.Identity
+	b := &pgx.Batch{}
+	b.Queue(`INSERT INTO log_identity (topic_id, partitions) VALUES ($1, $2) ON CONFLICT DO NOTHING`, id.TopicID, id.Partitions)
+	b.Queue(`SELECT topic_id, partitions FROM log_identity`).QueryRow(into(&known.TopicID, &known.Partitions))
+	if err := s.core.SendBatch(ctx, b).Close(); err != nil {
+		return fmt.Errorf("bind Postgres to the log: %w", err)
+	}
+	return id.Check("Postgres", known)
+}

@@ -1,0 +1,138 @@
+package state
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+type userChanges map[domain.Stream]*userChange
+
+type userChange struct {
+	version    int64
+	created    *pb.Event
+	profile    *pb.Profile
+	profileSet bool
+}
+
+func (c userChanges) fold(e event) bool {
+	if e.StreamKind != pb.StreamKind_STREAM_KIND_USER {
+		return false
+	}
+	u := changeOf(c, e.stream())
+	u.version = e.Version
+	switch body := e.Body.(type) {
+	case *pb.Event_UserCreated:
+		u.created, u.profile = e.Event, body.UserCreated.Profile
+	case *pb.Event_ProfileSet:
+		u.profile, u.profileSet = body.ProfileSet.Profile, true
+	default:
+		return false
+	}
+	return true
+}
+
+func (c userChanges) plan(p *plan) {
+	var created, renamed, advanced arrays
+	for stream, u := range c {
+		row := []any{stream.Tenant, stream.ID, u.version}
+		switch {
+		case u.created != nil:
+			created.add(slices.Concat(row, profileRow(stream.ID, u.profile), []any{domain.NumberTaken(u.created), u.created.Time})...)
+		case u.profileSet:
+			renamed.add(slices.Concat(row, profileRow(stream.ID, u.profile))...)
+		default:
+			advanced.add(row...)
+		}
+	}
+	created.queue(p.Batch, `
+		INSERT INTO users (tenant_id, id, version, display_name, first_name, last_name, custom_data, search_text, number, created_ns)
+		SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[], $5::text[], $6::text[], $7::bytea[], $8::text[],
+		                     $9::bigint[], $10::bigint[])`)
+	renamed.queue(p.Batch, `
+		UPDATE users
+		SET version = u.version, display_name = u.display_name, first_name = u.first_name, last_name = u.last_name,
+		    custom_data = u.custom_data, search_text = u.search_text
+		FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[], $5::text[], $6::text[], $7::bytea[], $8::text[])
+		     u (tenant_id, id, version, display_name, first_name, last_name, custom_data, search_text)
+		WHERE (users.tenant_id, users.id) = (u.tenant_id, u.id)`)
+	advanced.queue(p.Batch, `
+		UPDATE users SET version = u.version FROM unnest($1::text[], $2::text[], $3::bigint[]) u (tenant_id, id, version)
+		WHERE (users.tenant_id, users.id) = (u.tenant_id, u.id)`)
+}
+
+func profileRow(userID string, p *pb.Profile) []any {
+	// No search holds a line break, so none matches across two lines.
+	text := foldCase(userID + "\n" + p.GetDisplayName() + "\n" + p.GetFirstName() + " " + p.GetLastName())
+	return []any{p.GetDisplayName(), p.GetFirstName(), p.GetLastName(), []byte(p.GetCustomData()), text}
+}
+
+func foldCase(s string) string { return norm.NFC.String(cases.Fold().String(s)) }
+
+const userColumns = ` u.id, u.version, u.number, u.created_ns, u.display_name, u.first_name, u.last_name, u.custom_data `
+
+// scanUser reads the userColumns, and then any others.
+func scanUser(row pgx.Row, others ...any) (*pb.User, error) {
+	u, p := &pb.User{}, &pb.Profile{}
+	targets := []any{&u.Id, &u.Version, &u.Number, &u.CreatedAt, &p.DisplayName, &p.FirstName, &p.LastName, intoString(&p.CustomData)}
+	if err := row.Scan(append(targets, others...)...); err != nil {
+		return nil, err
+	}
+	if p.SizeVT() > 0 {
+		u.Profile = p
+	}
+	return u, nil
+}
+
+func loadUsers(b *pgx.Batch, facts wanted) {
+	facts.streams().queue(b, `SELECT`+userColumns+`, w.i FROM`+wantedStreams+`JOIN users u USING (tenant_id, id)`).
+		Query(eachRow(func(row pgx.Row) error {
+			var i int
+			u, err := scanUser(row, &i)
+			if err == nil {
+				facts.at(i).User = u
+			}
+			return err
+		}))
+	loadCredentials(b, facts)
+}
+
+// UserQuery selects the users who pass all of its filters. A zero field is no filter and no limit.
+type UserQuery struct {
+	IDs     []string
+	Numbers []int64
+	// Search is plain text to find in the id or the names, in any letter case.
+	Search        string
+	Limit, Offset int64
+}
+
+// Users pages through a tenant's users, oldest first and without their credentials. Total counts all pages.
+func (s *Store) Users(ctx context.Context, tenant string, q UserQuery) (users []*pb.User, total int64, err error) {
+	const matching = `
+		FROM users u
+		WHERE u.tenant_id = $1 AND ($2::text[] IS NULL OR u.id = ANY ($2))
+		  AND (coalesce(cardinality($3::bigint[]), 0) = 0 OR u.number = ANY ($3))
+		  AND ($4::text = '' OR strpos(u.search_text, $4) > 0)`
+	args := []any{label(tenant), filter(q.IDs, label), q.Numbers, foldCase(label(q.Search))}
+	err = inSnapshot(ctx, s.queries, func(b *pgx.Batch) {
+		b.Queue(`SELECT count(*)`+matching, args...).QueryRow(into(&total))
+		b.Queue(`SELECT`+userColumns+matching+` ORDER BY u.created_ns, u.number LIMIT nullif($5::bigint, 0) OFFSET $6`,
+			append(args, q.Limit, q.Offset)...,
+		).Query(eachRow(func(row pgx.Row) error {
+			u, err := scanUser(row)
+			users = append(users, u)
+			return err
+		}))
+	})
+	if err != nil {
+		return nil, 0, fmt.Errorf("list users in Postgres: %w", err)
+	}
+	return users, total, nil
+}

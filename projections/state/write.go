@@ -1,0 +1,148 @@
+package state
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/projections"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// part is one noun's share of a write. It merges the events that concern it, so that a write takes
+// the same few statements however many events it has.
+type part interface {
+	// fold is offered every event, in each stream's order, and reports whether it handles the type.
+	// It must not change the event, which others read too.
+	fold(e event) bool
+	// plan adds the statements that store what was folded. Rooms have their numbers by then.
+	plan(p *plan)
+}
+
+// newParts lists the parts in the order in which their statements run.
+func newParts() []part {
+	return []part{
+		counterChanges{}, tenantChanges{}, userChanges{}, credentialChanges{}, campaignChanges{},
+		roomChanges{}, memberChanges{}, &newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
+		&deletedRooms{},
+	}
+}
+
+// event is an event with what surrounds it in the log.
+type event struct {
+	*pb.Event
+	tenant    string
+	commandID []byte
+	partition int32
+	// room is set if the stream is a room's. It is the same value for all of that room's events.
+	room *roomRef
+}
+
+func (e event) stream() domain.Stream { return domain.StreamOf(e.tenant, e.Event) }
+
+// changeOf returns a map's entry, adding an empty one if there is none.
+func changeOf[K comparable, V any](changes map[K]*V, key K) *V {
+	change := changes[key]
+	if change == nil {
+		change = new(V)
+		changes[key] = change
+	}
+	return change
+}
+
+// plan is all that a transaction will send.
+type plan struct {
+	*pgx.Batch
+	copies []bulkCopy
+	err    error
+}
+
+type bulkCopy struct {
+	sql  string
+	data []byte
+}
+
+// encode returns a message's bytes, or nil for a nil one. A failure keeps the plan from being sent.
+func (p *plan) encode(m interface{ MarshalVT() ([]byte, error) }) []byte {
+	data, err := m.MarshalVT()
+	p.err = errors.Join(p.err, err)
+	return data
+}
+
+// Write implements projections.Sink, in one transaction.
+func (s *Store) Write(ctx context.Context, batches []projections.Batch) error {
+	if len(batches) == 0 {
+		return nil
+	}
+	p, err := s.planWrite(ctx, batches)
+	if err == nil {
+		err = s.commit(ctx, p)
+	}
+	if err != nil {
+		return fmt.Errorf("write to Postgres: %w", s.explain(ctx, batches, err))
+	}
+	return nil
+}
+
+// planWrite does the work that takes time, because the transaction may not idle.
+func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*plan, error) {
+	parts, rooms := newParts(), roomRefs{}
+	for _, b := range batches {
+		for _, rec := range b.Records {
+			if err := foldRecord(parts, rooms, b.Partition, rec.Record); err != nil {
+				return nil, fmt.Errorf("partition %d, offset %d: %w", b.Partition, rec.Offset, err)
+			}
+		}
+	}
+	if err := rooms.findNumbers(ctx, s.core); err != nil {
+		return nil, err
+	}
+	p := &plan{Batch: &pgx.Batch{}}
+	p.Queue("BEGIN")
+	planCheckpoints(p, batches)
+	planClaims(p, batches)
+	s.planReceipts(p, batches)
+	for _, part := range parts {
+		part.plan(p)
+	}
+	return p, p.err
+}
+
+func foldRecord(parts []part, rooms roomRefs, partition int32, rec *pb.Record) error {
+	for _, raw := range rec.Events {
+		e := event{Event: raw, tenant: rec.TenantId, commandID: rec.CommandId, partition: partition}
+		e.room = rooms.of(e)
+		handled := false
+		for _, part := range parts {
+			handled = part.fold(e) || handled
+		}
+		if !handled {
+			return fmt.Errorf("no table takes an event of type %q in a stream of %v", domain.EventType(raw), raw.StreamKind)
+		}
+	}
+	return nil
+}
+
+func (s *Store) commit(ctx context.Context, p *plan) error {
+	conn, err := s.core.Acquire(ctx)
+	if err != nil {
+		return err
+	}
+	// The pool closes a connection that comes back inside a transaction, which rolls it back.
+	defer conn.Release()
+	// The driver encodes the whole batch before it sends BEGIN.
+	if err := conn.SendBatch(ctx, p.Batch).Close(); err != nil {
+		return err
+	}
+	for _, c := range p.copies {
+		if _, err := conn.Conn().PgConn().CopyFrom(ctx, bytes.NewReader(c.data), c.sql); err != nil {
+			return err
+		}
+	}
+	_, err = conn.Exec(ctx, "COMMIT")
+	return err
+}
