@@ -60,8 +60,5 @@ func (b *Batch) add(span eventlog.Span) error {
 		b.To = entry.After()
 	}
 	b.To = span.To
-	if span.Err != nil {
-		return span.Err
-	}
-	return nil
+	return span.Err
 }

@@ -3,6 +3,7 @@ package eventlog
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"time"
 
@@ -34,7 +35,7 @@ type Span struct {
 	// Behind is how many more records the partition had.
 	Behind int64
 	// Err is set if the partition cannot be read past To. The follower then leaves it alone.
-	Err *UnreadableError
+	Err error
 }
 
 // Follow starts reading at the given positions. The reader's name labels its metrics.
@@ -91,10 +92,16 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 	}
 	span := Span{Partition: fetched.Partition, From: from, To: from, Entries: make([]Entry, 0, len(fetched.Records))}
 	for _, record := range fetched.Records {
-		entry, verdict, err := span.To.Admit(record.Partition, record.Offset, rawOf(record))
-		if errors.As(err, &span.Err) {
+		next := span.To
+		entry, verdict, err := next.Admit(record.Partition, record.Offset, rawOf(record))
+		if verdict == Counted && entry.IsClaim() {
+			err = f.checkClaim(entry)
+		}
+		if err != nil {
+			span.Err = err
 			break
 		}
+		span.To = next
 		switch verdict {
 		case Counted:
 			span.Entries = append(span.Entries, entry)
@@ -115,6 +122,16 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 		f.Drop(span.Partition)
 	}
 	return span, span.To != from || span.Err != nil
+}
+
+// checkClaim notices added partitions even when no database remembers the original count.
+func (f *Follower) checkClaim(entry Entry) error {
+	claim, err := entry.Claim()
+	if err == nil && int(claim.Partitions) != f.log.Partitions() {
+		cause := fmt.Errorf("it was written when the topic had %d partitions, not %d", claim.Partitions, f.log.Partitions())
+		return &UnreadableError{entry.Partition, entry.Offset, cause}
+	}
+	return err
 }
 
 // Read returns the entries of a partition from a position up to, and not including, an offset.

@@ -42,7 +42,7 @@ const (
 // OwnerServiceClient is a client for the roomlog.v1.OwnerService service.
 type OwnerServiceClient interface {
 	// Forward binds a stream to one term of one partition's owner, named in a request header.
-	// The first response is empty and says that the term is open. The stream ends with the term.
+	// An empty response says that the term is open, and a second one that it is over.
 	Forward(context.Context) *connect.BidiStreamForClient[pb.ForwardRequest, pb.ForwardResponse]
 }
 
@@ -79,7 +79,7 @@ func (c *ownerServiceClient) Forward(ctx context.Context) *connect.BidiStreamFor
 // OwnerServiceHandler is an implementation of the roomlog.v1.OwnerService service.
 type OwnerServiceHandler interface {
 	// Forward binds a stream to one term of one partition's owner, named in a request header.
-	// The first response is empty and says that the term is open. The stream ends with the term.
+	// An empty response says that the term is open, and a second one that it is over.
 	Forward(context.Context, *connect.BidiStream[pb.ForwardRequest, pb.ForwardResponse]) error
 }
 
