@@ -18,9 +18,6 @@ type campaignChange struct {
 }
 
 func (c campaignChanges) fold(e event) bool {
-	if e.StreamKind != pb.StreamKind_STREAM_KIND_CAMPAIGN {
-		return false
-	}
 	change := changeOf(c, e.stream())
 	change.version, change.created = e.Version, change.created || e.Version == 1
 	switch body := e.Body.(type) {

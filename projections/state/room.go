@@ -21,9 +21,6 @@ type roomChange struct {
 }
 
 func (c roomChanges) fold(e event) bool {
-	if e.room == nil {
-		return false
-	}
 	r := changeOf(c, e.room)
 	r.version = e.Version
 	switch body := e.Body.(type) {

@@ -22,9 +22,6 @@ type tenantChange struct {
 }
 
 func (c tenantChanges) fold(e event) bool {
-	if e.StreamKind != pb.StreamKind_STREAM_KIND_TENANT {
-		return false
-	}
 	t := changeOf(c, e.StreamId)
 	t.version = e.Version
 	switch body := e.Body.(type) {

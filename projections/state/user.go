@@ -23,9 +23,6 @@ type userChange struct {
 }
 
 func (c userChanges) fold(e event) bool {
-	if e.StreamKind != pb.StreamKind_STREAM_KIND_USER {
-		return false
-	}
 	u := changeOf(c, e.stream())
 	u.version = e.Version
 	switch body := e.Body.(type) {

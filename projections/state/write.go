@@ -16,19 +16,25 @@ import (
 // part is one noun's share of a write. It merges the events that concern it, so that a write takes
 // the same few statements however many events it has.
 type part interface {
-	// fold is offered every event, in each stream's order, and reports whether it handles the type.
+	// fold is offered every event of its kind of stream, in order, and reports whether it handles the type.
 	// It must not change the event, which others read too.
 	fold(e event) bool
 	// plan adds the statements that store what was folded. Rooms have their numbers by then.
 	plan(p *plan)
 }
 
-// newParts lists the parts in the order in which their statements run.
-func newParts() []part {
-	return []part{
-		counterChanges{}, tenantChanges{}, userChanges{}, credentialChanges{}, campaignChanges{},
-		roomChanges{}, memberChanges{}, &newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
-		&deletedRooms{},
+// parts lists the parts for each kind of stream, in the order in which their statements run.
+type parts map[pb.StreamKind][]part
+
+func newParts() parts {
+	return parts{
+		pb.StreamKind_STREAM_KIND_TENANT:   {tenantChanges{}},
+		pb.StreamKind_STREAM_KIND_USER:     {counterChanges{}, userChanges{}, credentialChanges{}},
+		pb.StreamKind_STREAM_KIND_CAMPAIGN: {campaignChanges{}},
+		pb.StreamKind_STREAM_KIND_ROOM: {
+			counterChanges{}, roomChanges{}, memberChanges{}, &newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
+			&deletedRooms{},
+		},
 	}
 }
 
@@ -93,7 +99,7 @@ func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*pl
 	parts, rooms := newParts(), roomRefs{}
 	for _, b := range batches {
 		for _, rec := range b.Records {
-			if err := foldRecord(parts, rooms, b.Partition, rec.Record); err != nil {
+			if err := parts.fold(rooms, b.Partition, rec.Record); err != nil {
 				return nil, fmt.Errorf("partition %d, offset %d: %w", b.Partition, rec.Offset, err)
 			}
 		}
@@ -106,18 +112,20 @@ func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*pl
 	planCheckpoints(p, batches)
 	planClaims(p, batches)
 	s.planReceipts(p, batches)
-	for _, part := range parts {
-		part.plan(p)
+	for _, ofKind := range parts {
+		for _, part := range ofKind {
+			part.plan(p)
+		}
 	}
 	return p, p.err
 }
 
-func foldRecord(parts []part, rooms roomRefs, partition int32, rec *pb.Record) error {
+func (ps parts) fold(rooms roomRefs, partition int32, rec *pb.Record) error {
 	for _, raw := range rec.Events {
 		e := event{Event: raw, tenant: rec.TenantId, commandID: rec.CommandId, partition: partition}
 		e.room = rooms.of(e)
 		handled := false
-		for _, part := range parts {
+		for _, part := range ps[raw.StreamKind] {
 			handled = part.fold(e) || handled
 		}
 		if !handled {

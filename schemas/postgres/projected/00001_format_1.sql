@@ -140,7 +140,6 @@ CREATE TABLE members (
     display_name   text NOT NULL,
     PRIMARY KEY (room_number, user_id)
 ) WITH (fillfactor = 60);
--- The tenant comes first so that no plan takes this index to find one member of a room.
 CREATE INDEX members_by_user ON members (tenant_id, user_id);
 
 CREATE TABLE message_keys (
