@@ -2,6 +2,7 @@ package state
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -19,7 +20,12 @@ func (a *arrays) add(row ...any) {
 		*a = make(arrays, len(row))
 	}
 	for i, value := range row {
-		(*a)[i] = append((*a)[i], value)
+		column := (*a)[i]
+		if len(column) == cap(column) {
+			// Append grows a long slice by a quarter at a time, and so copies it five times over.
+			column = slices.Grow(column, len(column))
+		}
+		(*a)[i] = append(column, value)
 	}
 }
 

@@ -1,6 +1,9 @@
 package state
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/jackc/pgx/v5"
 
 	"github.com/roomlog/roomlog/domain"
@@ -61,30 +64,45 @@ func (c memberChanges) replace(room *roomRef, members []*pb.Member) {
 	}
 }
 
+const insertMembers = `
+	INSERT INTO members (room_number, user_id, tenant_id, role, standing, joined_ns,
+	                     muted_until_ns, read_seq, read_ns, delivered_seq, participant_id, display_name)
+	SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[],
+	                     $7::bigint[], $8::bigint[], $9::bigint[], $10::bigint[], $11::text[], $12::text[])`
+
+// row is the replacement with its cursors moved, for insertMembers.
+func (c memberChange) row(key memberKey) []any {
+	m := c.replacement
+	if c.readSeq == 0 {
+		c.readSeq, c.readTime = m.ReadSeq, m.ReadTime
+	}
+	return []any{
+		key.room.number, key.userID, key.room.Tenant, roles.word(m.Role), standings.word(m.Standing), m.JoinedAt,
+		m.MutedUntil, c.readSeq, c.readTime, max(c.deliveredSeq, m.DeliveredSeq), m.ParticipantId, m.DisplayName,
+	}
+}
+
 func (c memberChanges) plan(p *plan) {
-	var dropped, replaced, moved arrays
-	for key, change := range c {
-		switch m := change.replacement; {
+	var dropped, founders, replaced, moved arrays
+	for _, key := range slices.SortedFunc(maps.Keys(c), func(a, b memberKey) int { return a.room.compare(b.room) }) {
+		change := c[key]
+		switch {
 		case change.dropped:
 			dropped.add(key.room.number, key.userID)
-		case m == nil:
+		case change.replacement == nil:
 			moved.add(key.room.number, key.userID, change.readSeq, change.readTime, change.deliveredSeq)
+		case key.room.created:
+			founders.add(change.row(key)...)
 		default:
-			if change.readSeq == 0 {
-				change.readSeq, change.readTime = m.ReadSeq, m.ReadTime
-			}
-			replaced.add(key.room.number, key.userID, key.room.Tenant, roles.word(m.Role), standings.word(m.Standing), m.JoinedAt,
-				m.MutedUntil, change.readSeq, change.readTime, max(change.deliveredSeq, m.DeliveredSeq), m.ParticipantId, m.DisplayName)
+			replaced.add(change.row(key)...)
 		}
 	}
 	dropped.queue(p.Batch, `
 		DELETE FROM members m USING unnest($1::bigint[], $2::text[]) u (room_number, user_id)
 		WHERE (m.room_number, m.user_id) = (u.room_number, u.user_id)`)
-	replaced.queue(p.Batch, `
-		INSERT INTO members (room_number, user_id, tenant_id, role, standing, joined_ns,
-		                     muted_until_ns, read_seq, read_ns, delivered_seq, participant_id, display_name)
-		SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[],
-		                     $7::bigint[], $8::bigint[], $9::bigint[], $10::bigint[], $11::text[], $12::text[])
+	// A new room has no rows to conflict with, and looking for them is not free.
+	founders.queue(p.Batch, insertMembers)
+	replaced.queue(p.Batch, insertMembers+`
 		ON CONFLICT (room_number, user_id) DO UPDATE
 		SET role = excluded.role, standing = excluded.standing, joined_ns = excluded.joined_ns,
 		    muted_until_ns = excluded.muted_until_ns, read_seq = excluded.read_seq, read_ns = excluded.read_ns,

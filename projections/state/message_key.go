@@ -2,6 +2,7 @@ package state
 
 import (
 	"encoding/binary"
+	"slices"
 	"strconv"
 
 	"github.com/jackc/pgx/v5"
@@ -31,6 +32,7 @@ func (k *newKeys) plan(p *plan) {
 	if len(*k) == 0 {
 		return
 	}
+	slices.SortFunc(*k, func(a, b event) int { return a.room.compare(b.room) })
 	const fields, usualRowBytes = 6, 128
 	data := append(make([]byte, 0, len(*k)*usualRowBytes), copyHeader...)
 	for _, e := range *k {

@@ -1,6 +1,9 @@
 package state
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/jackc/pgx/v5"
 
 	"github.com/roomlog/roomlog/domain"
@@ -45,7 +48,8 @@ func (c roomChanges) fold(e event) bool {
 
 func (c roomChanges) plan(p *plan) {
 	var created, configured, advanced arrays
-	for ref, r := range c {
+	for _, ref := range slices.SortedFunc(maps.Keys(c), (*roomRef).compare) {
+		r := c[ref]
 		if n := r.created; n != nil {
 			created.add(ref.number, ref.Tenant, ref.ID, roomKinds.word(n.Kind), n.CreatedAt, n.Name, optionalBytes(n.Metadata),
 				n.OwnerId, n.UniqueKey, n.CampaignId, n.SessionId, n.ThreadId)

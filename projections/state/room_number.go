@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,9 +18,12 @@ var errUnknownRoom = errors.New("an event is for a room that was never created")
 // roomRef stands for a room in a write. Events name a room by its id, and tables by its number.
 type roomRef struct {
 	domain.Stream
-	number  int64 // 0 until the plan is made, unless the room is created in this write
-	deleted bool  // in this write
+	number           int64 // 0 until the plan is made, unless the room is created in this write
+	created, deleted bool  // in this write
 }
+
+// compare orders rooms as their tables' indexes do. Rows that are sent in that order touch each page once.
+func (r *roomRef) compare(other *roomRef) int { return cmp.Compare(r.number, other.number) }
 
 type roomRefs map[domain.Stream]*roomRef
 
@@ -31,7 +35,7 @@ func (refs roomRefs) of(e event) *roomRef {
 	ref := changeOf(refs, e.stream())
 	ref.Stream = e.stream()
 	if created := e.GetRoomCreated(); created != nil {
-		ref.number = created.Room.Number
+		ref.number, ref.created = created.Room.Number, true
 	}
 	return ref
 }

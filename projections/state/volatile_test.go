@@ -58,8 +58,8 @@ func TestSpendIsExactInEveryWindow(t *testing.T) {
 		exec(t, nodes[0], `UPDATE `+rateCounters+` SET uses = ARRAY(SELECT u - $1::interval FROM unnest(uses) u), expires_at = expires_at - $1`, d)
 	}
 	var got []int
-	for _, minutes := range []time.Duration{0, 30, 30, 60, 60, 21 * 60} {
-		pass(minutes * time.Minute)
+	for _, minutes := range []int{0, 30, 30, 60, 60, 21 * 60} {
+		pass(time.Duration(minutes) * time.Minute)
 		got = append(got, spend("tenant\x00ann"))
 	}
 	// Refused uses are not counted, and after a day only the first hour's have left the long window.
