@@ -34,6 +34,8 @@ type Error struct {
 	RoomID string
 	// LastSeq is the room's head when a cursor is out of range.
 	LastSeq int64
+	// Cause is for the operator's log, never for the caller.
+	Cause error
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -51,12 +53,21 @@ func Invalid(field, format string, args ...any) *Error {
 	return &Error{Code: CodeInvalid, Field: field, Message: field + " " + fmt.Sprintf(format, args...)}
 }
 
+// Unavailable turns the failure of a store into a refusal that can be retried.
+// It leaves nil and refusals as they are.
+func Unavailable(err error) error {
+	if _, refused := errors.AsType[*Error](err); refused || err == nil {
+		return err
+	}
+	return &Error{Code: CodeUnavailable, Message: "storage is unavailable; try again", Cause: err}
+}
+
 // AsError returns the refusal inside err. Any other error becomes CodeInternal, without its text.
 func AsError(err error) *Error {
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		return refusal
 	}
-	return Refuse(CodeInternal, "internal error")
+	return &Error{Code: CodeInternal, Message: "internal error", Cause: err}
 }
 
 // HasCode reports whether err is a refusal with the given code.

@@ -31,6 +31,21 @@ func MessageOf(e *pb.Event) *pb.Message {
 	return nil
 }
 
+// WithMessage returns a copy of an event that posts, edits or deletes a message, holding another
+// state of that message.
+func WithMessage(e *pb.Event, m *pb.Message) *pb.Event {
+	out := &pb.Event{StreamKind: e.StreamKind, StreamId: e.StreamId, Version: e.Version, Time: e.Time, ActorId: e.ActorId}
+	switch e.Body.(type) {
+	case *pb.Event_MessagePosted:
+		out.Body = &pb.Event_MessagePosted{MessagePosted: &pb.MessagePosted{Message: m}}
+	case *pb.Event_MessageEdited:
+		out.Body = &pb.Event_MessageEdited{MessageEdited: &pb.MessageEdited{Message: m}}
+	case *pb.Event_MessageDeleted:
+		out.Body = &pb.Event_MessageDeleted{MessageDeleted: &pb.MessageDeleted{Message: m}}
+	}
+	return out
+}
+
 // NumberTaken returns the integer id that an event gives out, or 0.
 func NumberTaken(e *pb.Event) int64 {
 	switch body := e.Body.(type) {
@@ -51,10 +66,10 @@ func Admitted(e *pb.Event) []*pb.Member {
 }
 
 // Notable reports whether a record matters beyond those who follow the stream of its first event:
-// it admits members, revokes a tenant's credentials, or writes to a second stream.
+// it changes who has access to a room, changes a tenant, or writes to a second stream.
 func Notable(rec *pb.Record) bool {
 	for _, e := range rec.Events {
-		if len(Admitted(e)) > 0 || e.StreamKind == pb.StreamKind_STREAM_KIND_TENANT ||
+		if len(Admitted(e)) > 0 || e.GetMembersRemoved() != nil || e.StreamKind == pb.StreamKind_STREAM_KIND_TENANT ||
 			StreamOf(rec.TenantId, e) != StreamOf(rec.TenantId, rec.Events[0]) {
 			return true
 		}

@@ -8,7 +8,10 @@ import (
 	"unicode/utf8"
 )
 
-const maxURLChars = 2048
+const (
+	maxURLChars    = 2048
+	maxSecretBytes = 4096
+)
 
 // CheckID refuses an id that is blank, too long, not UTF-8, or has a control character.
 func (l Limits) CheckID(field, id string) error { return checkLabel(field, id, l.IDChars, true) }
@@ -122,3 +125,6 @@ func checkOptionalURL(field, text string) error {
 	}
 	return checkURL(field, text)
 }
+
+// CheckSecret checks a secret that a tenant hands over, before it is sealed. An empty one clears a setting.
+func CheckSecret(field, secret string) error { return checkSize(field, secret, maxSecretBytes) }

@@ -91,8 +91,8 @@ func seqID(prefix, roomID string, seq int64) string {
 	return prefix + strings.TrimPrefix(roomID, roomPrefix) + "_" + strconv.FormatInt(seq, 10)
 }
 
-// messageSeq returns the seq that a message id names in the room, or 0.
-func messageSeq(roomID, messageID string) int64 {
+// MessageSeq returns the seq that a message id names in the room, or 0.
+func MessageSeq(roomID, messageID string) int64 {
 	seq, err := strconv.ParseInt(messageID[strings.LastIndexByte(messageID, '_')+1:], 10, 64)
 	if err != nil || seq < 1 || MessageID(roomID, seq) != messageID {
 		return 0

@@ -10,6 +10,9 @@ import (
 // text timestamps, and leaves "this message's time plus 1" before the next message.
 const messageGap = 1000
 
+// ErrEnded refuses to write to the room of a game session that is over.
+var ErrEnded = Refuse(CodeSessionInactive, "this game session has ended")
+
 var errNoMessage = Refuse(CodeNotFound, "message not found")
 
 func (d *decision) postMessage(r *room, c *pb.PostMessage) (*pb.Reply, error) {
@@ -33,7 +36,7 @@ func (d *decision) postMessage(r *room, c *pb.PostMessage) (*pb.Reply, error) {
 		Content:         &pb.Content{Text: c.Text, Meta: c.Meta, Author: c.Author},
 	}
 	if c.ReplyTo != "" {
-		if m.ReplyTo = messageSeq(r.Id, c.ReplyTo); m.ReplyTo == 0 || m.ReplyTo > r.lastSeq() {
+		if m.ReplyTo = MessageSeq(r.Id, c.ReplyTo); m.ReplyTo == 0 || m.ReplyTo > r.lastSeq() {
 			return nil, Invalid("reply_to", "is not the id of a message in this room")
 		}
 	}
@@ -105,7 +108,7 @@ func (d *decision) message(r *room, seq int64) (*pb.Message, error) {
 
 // liveMessage returns a message that the caller wants to add to.
 func (d *decision) liveMessage(r *room, messageID string) (*pb.Message, error) {
-	m, err := d.message(r, messageSeq(r.Id, messageID))
+	m, err := d.message(r, MessageSeq(r.Id, messageID))
 	switch {
 	case err != nil:
 		return nil, err
@@ -134,7 +137,7 @@ func (d *decision) editMessage(r *room, c *pb.EditMessage) error {
 }
 
 func (d *decision) deleteMessage(r *room, c *pb.DeleteMessage) error {
-	m, err := d.message(r, messageSeq(r.Id, c.MessageId))
+	m, err := d.message(r, MessageSeq(r.Id, c.MessageId))
 	switch {
 	case err != nil:
 		return err

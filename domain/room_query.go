@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"fmt"
 	"slices"
 	"sort"
 
@@ -104,17 +105,19 @@ func (r *room) seqAt(time int64) *int64 {
 	return nil
 }
 
-// CheckResume says whether a reader may continue after a seq. A cursor that the room has not reached
-// belongs to some other history, and silence would hide the messages up to it.
-func CheckResume(room *pb.Room, afterSeq int64) error {
+// CheckResume says whether a reader may continue after a seq, of the named game session if any.
+// A cursor that the room has not reached belongs to some other history, and silence would hide the
+// messages up to it.
+func CheckResume(room *pb.Room, sessionID string, afterSeq *int64) error {
 	head := room.LastMessage.GetSeq()
-	if afterSeq >= 0 && afterSeq <= head {
+	refusal := &Error{Code: CodeCursorRange, LastSeq: head}
+	switch {
+	case sessionID != "" && sessionID != room.SessionId:
+		refusal.Message = "the cursor is of another game session"
+	case afterSeq != nil && (*afterSeq < 0 || *afterSeq > head):
+		refusal.Message = fmt.Sprintf("the cursor %d is outside this room's range of 0 to %d", *afterSeq, head)
+	default:
 		return nil
 	}
-	err := Refuse(CodeCursorRange, "the cursor %d is outside this room's range of 0 to %d", afterSeq, head)
-	err.LastSeq = head
-	return err
+	return refusal
 }
-
-// ErrEnded refuses to write to, or follow, the room of a game session that is over.
-var ErrEnded = Refuse(CodeSessionInactive, "this game session has ended")

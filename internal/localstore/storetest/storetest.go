@@ -40,13 +40,16 @@ type Stores struct {
 // Main runs the tests as Run does, and exits.
 func Main(m *testing.M) { os.Exit(Run(m)) }
 
-// Run runs the tests, stops the shared stores, removes their data, and returns the exit code.
+// Run runs the tests and beforeStop, stops the shared stores, removes their data, and returns the exit code.
 // A TestMain that does anything before Run must first call localstore.RunIfChild,
 // or each child process would do it too.
-func Run(m *testing.M) int {
+func Run(m *testing.M, beforeStop ...func()) int {
 	localstore.RunIfChild()
 	removeAbandoned()
 	code := m.Run()
+	for _, call := range beforeStop {
+		call()
+	}
 	for _, store := range sharedStores {
 		if err := store.stop(); err != nil {
 			fmt.Fprintln(os.Stderr, "storetest:", err)

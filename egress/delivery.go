@@ -1,0 +1,62 @@
+package egress
+
+import (
+	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Format names a wire protocol, for the sharing of its frames.
+type Format uint8
+
+// The formats.
+const (
+	Game Format = iota
+	Inbox
+	Mobile
+	Threads
+	formats
+)
+
+// frames keeps the encodings of one event or signal, so that each is made once for all sockets.
+type frames struct {
+	encoded [formats]wire.Frame
+	made    [formats]bool
+}
+
+// Frame returns the first result that encode gave for the format, which may be nil.
+func (f *frames) Frame(format Format, encode func() wire.Frame) wire.Frame {
+	if !f.made[format] {
+		f.encoded[format], f.made[format] = encode(), true
+	}
+	return f.encoded[format]
+}
+
+// Delivery is a room's event on its way to sockets.
+type Delivery struct {
+	*pb.Event
+	frames
+	removed map[string]bool
+	bytes   int
+}
+
+func newDelivery(e *pb.Event, bytes int) *Delivery {
+	d := &Delivery{Event: e, bytes: bytes}
+	if ids := e.GetMembersRemoved().GetUserIds(); len(ids) > 0 {
+		d.removed = make(map[string]bool, len(ids))
+		for _, id := range ids {
+			d.removed[id] = true
+		}
+	}
+	return d
+}
+
+// Ends reports whether the event takes a user's access away, and so is the last that they get.
+func (d *Delivery) Ends(user string) bool {
+	return d.removed != nil && d.removed[user] || d.GetRoomDeleted() != nil
+}
+
+// Signal is a signal on its way to sockets.
+type Signal struct {
+	*pb.Signal
+	frames
+}

@@ -1,0 +1,177 @@
+package egress
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+var pushSeconds = promauto.NewHistogram(prometheus.HistogramOpts{
+	Name: "roomlog_push_seconds", Help: "Time from the owner's decision on a message until it was queued for this node's sockets.",
+	Buckets: prometheus.ExponentialBuckets(0.00025, 2, 15),
+})
+
+// Gateway takes commands and reads rooms. Its errors are *domain.Error.
+type Gateway interface {
+	Submit(cmd *pb.Command, done func(*pb.Reply, error))
+	Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error)
+	Messages(ctx context.Context, caller domain.Caller, roomID string, q *pb.GetMessages) (*pb.Reply, error)
+	Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error)
+}
+
+// Hub knows which of this node's sockets follow what.
+type Hub struct {
+	Gateway Gateway
+	Auth    *auth.Authenticator
+	log     *eventlog.Log
+	logger  *slog.Logger
+
+	// mu guards the maps, and each session's and subscription's place in them. Events are delivered under it.
+	mu       sync.Mutex
+	rooms    map[string][]*subscription // by the room's stream key
+	users    map[string][]*Session      // by the user's stream key
+	stopped  map[int32]bool             // partitions that cannot be read
+	draining bool
+}
+
+// NewHub returns a hub that delivers while Run does.
+func NewHub(log *eventlog.Log, gateway Gateway, authenticator *auth.Authenticator, logger *slog.Logger) *Hub {
+	return &Hub{
+		Gateway: gateway, Auth: authenticator, log: log, logger: logger,
+		rooms: map[string][]*subscription{}, users: map[string][]*Session{}, stopped: map[int32]bool{},
+	}
+}
+
+// Run delivers the log from the given positions, until ctx is done. They may be any that were
+// reached before the first socket opened: a subscription passes over the events up to its version.
+func (h *Hub) Run(ctx context.Context, from []eventlog.Position) error {
+	positions := make(map[int32]eventlog.Position, len(from))
+	for partition, at := range from {
+		positions[int32(partition)] = at
+	}
+	follower, err := h.log.Follow("egress", positions)
+	if err != nil {
+		return err
+	}
+	defer follower.Close()
+	for ctx.Err() == nil {
+		for _, span := range follower.Poll(ctx) {
+			if err := h.dispatch(span); err != nil {
+				h.logger.Error("egress has stopped a partition", "error", err)
+				follower.Drop(span.Partition)
+				h.abandon(span.Partition)
+			}
+		}
+	}
+	return nil
+}
+
+func (h *Hub) dispatch(span eventlog.Span) error {
+	for _, entry := range span.Entries {
+		if err := h.dispatchEntry(entry); err != nil {
+			return err
+		}
+	}
+	return span.Err
+}
+
+// dispatchEntry decodes a record only if somebody here may want it.
+func (h *Hub) dispatchEntry(entry eventlog.Entry) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	followed := h.rooms[string(entry.Key)] != nil || h.users[string(entry.Key)] != nil
+	if entry.IsClaim() || h.stopped[entry.Partition] || !followed && (!entry.Notable() || len(h.users) == 0) {
+		return nil
+	}
+	rec, err := entry.Record()
+	if err != nil {
+		return err
+	}
+	for _, e := range rec.Events {
+		stream := domain.StreamOf(rec.TenantId, e)
+		switch e.StreamKind {
+		case pb.StreamKind_STREAM_KIND_ROOM:
+			h.roomEvent(stream, newDelivery(e, len(entry.Value)))
+		case pb.StreamKind_STREAM_KIND_USER:
+			for _, s := range h.users[stream.Key()] {
+				s.accountEvent(e)
+			}
+		case pb.StreamKind_STREAM_KIND_TENANT:
+			h.tenantEvent(rec.TenantId, e)
+		}
+	}
+	return nil
+}
+
+func (h *Hub) roomEvent(room domain.Stream, d *Delivery) {
+	for _, m := range domain.Admitted(d.Event) {
+		for _, s := range h.users[domain.UserStream(room.Tenant, m.UserId).Key()] {
+			s.admitted(room.ID, d.Version)
+		}
+	}
+	for id := range d.removed {
+		for _, s := range h.users[domain.UserStream(room.Tenant, id).Key()] {
+			s.removed(room.ID, d.Version)
+		}
+	}
+	subs := h.rooms[room.Key()]
+	// Backwards, since a subscription that ends takes the last one's place.
+	for i := len(subs) - 1; i >= 0; i-- {
+		subs[i].offer(d)
+	}
+	if len(subs) > 0 && d.GetMessagePosted() != nil {
+		pushSeconds.Observe(time.Since(time.Unix(0, d.Time)).Seconds())
+	}
+}
+
+func (h *Hub) tenantEvent(tenant string, e *pb.Event) {
+	if e.GetTenantKeyRotated() == nil && e.GetTenantConfigured() == nil {
+		return
+	}
+	for _, sessions := range h.users {
+		for _, s := range sessions {
+			if s.Caller().Tenant == tenant {
+				s.accountEvent(e)
+			}
+		}
+	}
+}
+
+// abandon closes the sockets that would otherwise wait in silence for a partition's events.
+func (h *Hub) abandon(partition int32) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.stopped[partition] = true
+	for _, subs := range h.rooms {
+		if h.partitionOf(subs[0].room) == partition {
+			for _, sub := range subs {
+				sub.session.conn.Close(closeInternal, "this node cannot read the room; reconnect and resume")
+			}
+		}
+	}
+}
+
+func (h *Hub) partitionOf(stream domain.Stream) int32 {
+	return stream.Slot().Partition(h.log.Partitions())
+}
+
+// Signal hands a signal to the sockets that follow its room.
+func (h *Hub) Signal(signal *pb.Signal) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	d := &Signal{Signal: signal}
+	for _, sub := range h.rooms[domain.RoomStream(signal.TenantId, signal.RoomId).Key()] {
+		if listener, ok := sub.session.protocol.(SignalListener); ok && sub.live {
+			listener.Signal(d)
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package egress
+
+import (
+	"context"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// The pages of a catch-up are sized to about pageBytes, going by the page before.
+const (
+	firstPage  = 128
+	pageBytes  = 512 << 10
+	maxPageLen = 5000
+)
+
+// Resume gives each of a room's messages after a seq to write, once and in order, and then makes the
+// room's events live. A nil seq means from now on. write is called at least once, with the room as it
+// then stands, and may block: there is no limit to how far behind a reader may be.
+//
+// The subscription starts before the first read and holds back the newest events, so whatever comes
+// after the version of the last page is either held or yet to arrive.
+func (s *Session) Resume(ctx context.Context, roomID string, afterSeq *int64, write func(*pb.Room, []*pb.Message) error) error {
+	s.hub.mu.Lock()
+	sub := s.subscribe(roomID)
+	unreadable := s.hub.stopped[s.hub.partitionOf(sub.room)]
+	s.hub.mu.Unlock()
+	var err error = domain.Refuse(domain.CodeUnavailable, "this node cannot read the room; reconnect and resume")
+	if !unreadable {
+		err = s.catchUp(ctx, sub, afterSeq, write)
+	}
+	if err != nil {
+		sub.cancel()
+	}
+	return err
+}
+
+func (s *Session) catchUp(ctx context.Context, sub *subscription, afterSeq *int64, write func(*pb.Room, []*pb.Message) error) error {
+	var cursor, limit int64
+	if afterSeq != nil {
+		cursor, limit = *afterSeq, firstPage
+	}
+	for {
+		page, err := s.hub.Gateway.Messages(ctx, s.Caller(), sub.room.ID, &pb.GetMessages{AfterSeq: cursor, Limit: limit})
+		if err != nil {
+			return err
+		}
+		if err := write(page.Room, page.Messages); err != nil {
+			return err
+		}
+		head := page.Room.LastMessage.GetSeq()
+		if cursor += int64(len(page.Messages)); limit == 0 {
+			cursor = head
+		}
+		if cursor >= head && sub.goLive(page.Room.Version) {
+			return nil
+		}
+		limit = nextPageLen(page.Messages)
+	}
+}
+
+func nextPageLen(page []*pb.Message) int64 {
+	if len(page) == 0 {
+		return firstPage
+	}
+	bytes := 0
+	for _, m := range page {
+		bytes += m.SizeVT()
+	}
+	return int64(min(max(pageBytes*len(page)/bytes, 16), 8*len(page), maxPageLen))
+}

@@ -1,0 +1,129 @@
+// Package ingress is the way in for every protocol. Its Gateway validates a command, hands it to the
+// owner of its partition, and completes the owner's answers from the projections.
+//
+// Its sub-packages are route (reaching an owner), owner (the writer of a partition) and the HTTP
+// APIs. It holds no rule of its own and knows nothing of sockets.
+package ingress
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/time/rate"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/ingress/route"
+	"github.com/roomlog/roomlog/projections/history"
+	"github.com/roomlog/roomlog/projections/state"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+var messagesSent = promauto.NewCounter(prometheus.CounterOpts{
+	Name: "roomlog_messages_sent_total", Help: "New messages that this node has acknowledged to their senders.",
+})
+
+// Config is what a Gateway works with.
+type Config struct {
+	Router  *route.Router
+	State   *state.Store
+	Barrier *state.Barrier
+	History *history.Store
+	Limits  domain.Limits
+	Logger  *slog.Logger
+}
+
+// Gateway is safe for concurrent use. Every error that it returns is a *domain.Error.
+type Gateway struct {
+	cfg        Config
+	mentioned  *otter.Cache[domain.Stream, struct{}] // users known to exist, which they do for good
+	complaints rate.Sometimes
+}
+
+// NewGateway returns a Gateway.
+func NewGateway(cfg Config) *Gateway {
+	return &Gateway{
+		cfg:        cfg,
+		mentioned:  otter.Must(&otter.Options[domain.Stream, struct{}]{MaximumSize: 1 << 16}),
+		complaints: rate.Sometimes{Interval: time.Second},
+	}
+}
+
+// Submit starts a command that mentions no new users, and calls done once with the outcome.
+// Neither blocks. Commands for one stream take effect in the order submitted.
+func (g *Gateway) Submit(cmd *pb.Command, done func(*pb.Reply, error)) {
+	if err := domain.Validate(cmd, g.cfg.Limits); err != nil {
+		done(nil, err)
+		return
+	}
+	posts := cmd.GetPostMessage() != nil || cmd.GetPostToThread() != nil
+	g.cfg.Router.Submit(cmd, func(reply *pb.Reply) {
+		if err := domain.ReplyError(reply); err != nil {
+			done(nil, err)
+			return
+		}
+		if posts && !reply.Receipt.Unchanged {
+			messagesSent.Inc()
+		}
+		done(reply, nil)
+	})
+}
+
+// Do runs a command. If ctx ends first, the command may still take effect.
+func (g *Gateway) Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
+	if mentions := domain.Mentions(cmd); len(mentions) > 0 {
+		if err := domain.Validate(cmd, g.cfg.Limits); err != nil {
+			return nil, err
+		}
+		if err := g.mention(ctx, cmd.TenantId, mentions); err != nil {
+			return nil, err
+		}
+	}
+	replies, err := g.DoAll(ctx, []*pb.Command{cmd})
+	if err != nil {
+		return nil, err
+	}
+	return replies[0], nil
+}
+
+// DoAll runs commands that mention no new users, side by side. It returns at the first refusal.
+func (g *Gateway) DoAll(ctx context.Context, cmds []*pb.Command) ([]*pb.Reply, error) {
+	replies, errs := make([]*pb.Reply, len(cmds)), make(chan error, len(cmds))
+	for i, cmd := range cmds {
+		g.Submit(cmd, func(reply *pb.Reply, err error) {
+			replies[i] = reply
+			errs <- err
+		})
+	}
+	for range cmds {
+		select {
+		case err := <-errs:
+			if err != nil {
+				return nil, err
+			}
+		case <-ctx.Done():
+			return nil, domain.Refuse(domain.CodeUnavailable, "the request was cut short, and its outcome is unknown")
+		}
+	}
+	return replies, nil
+}
+
+// Settled returns the state projection once it holds all that was acknowledged before the call.
+// Nothing orders two partitions, so every read across streams begins here.
+func (g *Gateway) Settled(ctx context.Context) (*state.Store, error) {
+	return g.cfg.State, g.StoreError(g.cfg.Barrier.Wait(ctx))
+}
+
+// StoreError logs the failure of a store, and returns the refusal for the caller. It passes nil through.
+func (g *Gateway) StoreError(err error) error {
+	if err = domain.Unavailable(err); err != nil {
+		if cause := domain.AsError(err).Cause; cause != nil && !errors.Is(cause, context.Canceled) {
+			g.complaints.Do(func() { g.cfg.Logger.Error("read from a store", "error", cause) })
+		}
+	}
+	return err
+}

@@ -1,0 +1,79 @@
+package ingress
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// A read of a room goes to its owner, who checks access and has the head and all that history may
+// still lack. Only what is older comes from ClickHouse.
+
+// Room returns a room, with the caller's membership.
+func (g *Gateway) Room(ctx context.Context, caller domain.Caller, roomID string) (*pb.Reply, error) {
+	return g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}))
+}
+
+// Messages returns a reply whose Messages are the whole selection, ascending, each as it now stands.
+func (g *Gateway) Messages(ctx context.Context, caller domain.Caller, roomID string, q *pb.GetMessages) (*pb.Reply, error) {
+	reply, err := g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetMessages{GetMessages: q}}))
+	if err != nil || len(reply.Stored) == 0 {
+		return reply, err
+	}
+	stored, err := g.cfg.History.Messages(ctx, domain.RoomStream(caller.Tenant, roomID), reply.Room.Revision, reply.Stored)
+	if err != nil {
+		return nil, g.StoreError(err)
+	}
+	reply.Messages = slices.Concat(stored, reply.Messages)
+	slices.SortFunc(reply.Messages, func(a, b *pb.Message) int { return cmp.Compare(a.Seq, b.Seq) })
+	return reply, nil
+}
+
+// Events returns a reply whose Events are those after a version. A message in them is shown as it
+// now stands, so that text which was edited away or deleted is not.
+func (g *Gateway) Events(ctx context.Context, caller domain.Caller, roomID string, q *pb.GetEvents) (*pb.Reply, error) {
+	reply, err := g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetEvents{GetEvents: q}}))
+	if err != nil {
+		return nil, err
+	}
+	if n := len(reply.Stored); n > 0 {
+		stored, err := g.cfg.History.Events(ctx, domain.RoomStream(caller.Tenant, roomID), reply.Stored[0], reply.Stored[n-1])
+		if err != nil {
+			return nil, g.StoreError(err)
+		}
+		reply.Events = slices.Concat(stored, reply.Events)
+	}
+	var seqs []int64
+	for _, e := range reply.Events {
+		if m := domain.MessageOf(e); m != nil {
+			seqs = append(seqs, m.Seq)
+		}
+	}
+	if len(seqs) == 0 {
+		return reply, nil
+	}
+	current, err := g.Messages(ctx, caller, roomID, &pb.GetMessages{Seqs: seqs})
+	if err != nil {
+		return nil, err
+	}
+	for i, e := range reply.Events {
+		if m := domain.MessageOf(e); m != nil {
+			at, _ := slices.BinarySearchFunc(current.Messages, m.Seq, func(c *pb.Message, seq int64) int { return cmp.Compare(c.Seq, seq) })
+			reply.Events[i] = domain.WithMessage(e, current.Messages[at])
+		}
+	}
+	return reply, nil
+}
+
+// SeqAt returns the seq of the newest message created at or before a time, or 0.
+func (g *Gateway) SeqAt(ctx context.Context, caller domain.Caller, roomID string, time int64) (int64, error) {
+	reply, err := g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetSeqAt{GetSeqAt: &pb.GetSeqAt{Time: time}}}))
+	if err != nil || reply.Seq != nil {
+		return reply.GetSeq(), err
+	}
+	seq, err := g.cfg.History.SeqAt(ctx, domain.RoomStream(caller.Tenant, roomID), time)
+	return seq, g.StoreError(err)
+}

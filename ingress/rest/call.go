@@ -1,0 +1,118 @@
+package rest
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"mime"
+	"net/http"
+	"time"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/internal/charset"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+const (
+	defaultPage, maxPage = 50, 100
+	bodyTimeout          = 30 * time.Second
+)
+
+// Call is one request. Its getters never fail: the first fault in the body or the query is kept,
+// and Err and Do return it.
+type Call struct {
+	*http.Request
+	// Identity and Caller are unset on public and operator routes.
+	Identity *auth.Identity
+	Caller   domain.Caller
+
+	api    *API
+	writer http.ResponseWriter
+	body   *jsonio.Object
+	fault  error
+}
+
+// Fail keeps a fault of the input, if it is the first. It ignores nil.
+func (c *Call) Fail(err error) { c.fault = cmp.Or(c.Err(), err) }
+
+// Err returns the first fault of the input so far.
+func (c *Call) Err() error {
+	if c.fault == nil && c.body != nil {
+		return c.body.Err()
+	}
+	return c.fault
+}
+
+// JSON returns the request's body, whatever its content type. None at all is an empty object.
+func (c *Call) JSON() *jsonio.Object {
+	if c.body == nil {
+		body, err := c.readBody()
+		if c.Fail(err); err != nil {
+			body, _ = jsonio.Parse([]byte("{}"), 1)
+		}
+		c.body = body
+	}
+	return c.body
+}
+
+func (c *Call) readBody() (*jsonio.Object, error) {
+	control := http.NewResponseController(c.writer)
+	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout)) // fails only on a closed connection, and so will the read
+	data, err := io.ReadAll(http.MaxBytesReader(c.writer, c.Body, int64(c.api.MaxBodyBytes)))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, domain.Refuse(domain.CodeTooLarge, "the request body is larger than %d bytes", c.api.MaxBodyBytes)
+	} else if err != nil {
+		return nil, domain.Refuse(domain.CodeInvalid, "the request body did not arrive whole")
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	_, params, _ := mime.ParseMediaType(c.Header.Get("Content-Type"))
+	if data, err = charset.Decode(data, params["charset"]); err != nil {
+		return nil, err
+	}
+	if len(bytes.TrimSpace(data)) == 0 {
+		data = []byte("{}")
+	}
+	return jsonio.Parse(data, c.api.MaxJSONDepth)
+}
+
+// OptQueryInt returns a query parameter that must not be negative, or nil if it is absent.
+func (c *Call) OptQueryInt(name string) *int64 {
+	text := c.URL.Query().Get(name)
+	if text == "" {
+		return nil
+	}
+	n, ok := jsonio.ParseInt(text)
+	if !ok || n < 0 {
+		c.Fail(domain.Invalid(name, "must be a whole number, 0 or more"))
+		return nil
+	}
+	return &n
+}
+
+// QueryInt is OptQueryInt with 0 for absent.
+func (c *Call) QueryInt(name string) int64 { return *cmp.Or(c.OptQueryInt(name), new(int64)) }
+
+// PageOf returns the limit and offset of a list with its own default and maximum.
+func (c *Call) PageOf(byDefault, maximum int64) (limit, offset int64) {
+	limit, err := domain.PageLimit(c.QueryInt("limit"), byDefault, maximum)
+	c.Fail(err)
+	// Far past any list, and safe to add to.
+	return limit, min(c.QueryInt("offset"), 1<<53)
+}
+
+// Page returns the limit and offset of an ordinary list.
+func (c *Call) Page() (limit, offset int64) { return c.PageOf(defaultPage, maxPage) }
+
+// Do runs the caller's command, unless the input had a fault.
+func (c *Call) Do(target string, cmd *pb.Command) (*pb.Reply, error) {
+	if err := c.Err(); err != nil {
+		return nil, err
+	}
+	return c.api.Gateway.Do(c.Context(), c.Caller.On(target, cmd))
+}
+
+// roomID is the room in the path.
+func (c *Call) roomID() string { return c.PathValue("room_id") }

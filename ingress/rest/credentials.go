@@ -1,0 +1,41 @@
+package rest
+
+import (
+	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+func (a *API) credentialRoutes() {
+	a.Handle("POST /tokens", Vouched, a.issueToken)
+	a.Handle("POST /ws/token", User, a.issueTicket)
+	a.Handle("POST /keys", Vouched, a.issueKey)
+	a.Handle("DELETE /keys/{key_id}", User, revokeKey)
+}
+
+func (a *API) issueToken(c *Call) (Response, error) {
+	ttl, name := c.JSON().OptInt("ttl_seconds"), c.JSON().OptString("display_name")
+	if err := c.Err(); err != nil {
+		return Response{}, err
+	}
+	token, expiresAt, err := a.Auth.IssueToken(c.Identity, ttl)
+	if err == nil && name != nil {
+		_, err = c.Do(c.Caller.User, &pb.Command{Body: &pb.Command_PutUser{PutUser: &pb.PutUser{DisplayName: name}}})
+	}
+	return OK(map[string]any{"token": token, "expires_at": Time(expiresAt.UnixNano())}), err
+}
+
+func (a *API) issueTicket(c *Call) (Response, error) {
+	token, err := a.Auth.IssueTicket(c.Context(), c.Identity)
+	return OK(map[string]any{"token": token, "expires_in": int(auth.TicketTTL.Seconds())}), a.Gateway.StoreError(err)
+}
+
+func (a *API) issueKey(c *Call) (Response, error) {
+	id, key, err := a.Auth.IssueKey(c.Context(), c.Identity)
+	return Created(map[string]string{"key_id": id, "key": key}), err
+}
+
+func revokeKey(c *Call) (Response, error) {
+	revoke := &pb.RevokeCredential{Id: c.PathValue("key_id")}
+	_, err := c.Do(c.Caller.User, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: revoke}})
+	return NoContent(), err
+}

@@ -1,0 +1,102 @@
+package rest
+
+import (
+	"time"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+func (a *API) memberRoutes() {
+	a.Handle("GET /rooms/{room_id}/members", User, listMembers)
+	a.Handle("POST /rooms/{room_id}/members", UserOrBackend, addMember)
+	a.Handle("PATCH /rooms/{room_id}/members/{user_id}", UserOrBackend, updateMember)
+	a.Handle("DELETE /rooms/{room_id}/members/{user_id}", UserOrBackend, removeMember)
+}
+
+type memberJSON struct {
+	UserID     string `json:"user_id"`
+	Role       string `json:"role"`
+	JoinedAt   Time   `json:"joined_at"`
+	MutedUntil Time   `json:"muted_until,omitempty"`
+	Banned     bool   `json:"banned,omitempty"`
+}
+
+func showMember(m *pb.Member) memberJSON {
+	return memberJSON{m.UserId, domain.Name(m.Role), Time(m.JoinedAt), Time(m.MutedUntil), m.Standing == pb.Standing_STANDING_BANNED}
+}
+
+func pageOfMembers(c *Call, withBanned bool) ([]*pb.Member, error) {
+	limit, offset := c.Page()
+	q := &pb.GetMembers{Limit: limit, Offset: offset, WithBanned: withBanned}
+	reply, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_GetMembers{GetMembers: q}})
+	return reply.GetMembers(), err
+}
+
+func listMembers(c *Call) (Response, error) {
+	members, err := pageOfMembers(c, c.URL.Query().Get("include_banned") == "true")
+	return OK(each(members, showMember)), err
+}
+
+// readMember reads as the backend, since the change may have cost the caller their own access.
+func readMember(c *Call, userID string) (memberJSON, error) {
+	c.Caller = domain.Backend(c.Caller.Tenant)
+	q := &pb.GetMembers{UserId: userID, Limit: 1, WithBanned: true}
+	reply, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_GetMembers{GetMembers: q}})
+	if err != nil {
+		return memberJSON{}, err
+	}
+	if len(reply.Members) == 0 {
+		return memberJSON{}, domain.Refuse(domain.CodeNotFound, "that user has left the room meanwhile")
+	}
+	return showMember(reply.Members[0]), nil
+}
+
+func roleOf(c *Call) pb.Role {
+	text := c.JSON().OptString("role")
+	if text == nil {
+		return pb.Role_ROLE_UNSPECIFIED
+	}
+	role := pb.Role(choice(*text, "ROLE_", pb.Role_value))
+	if role == pb.Role_ROLE_UNSPECIFIED {
+		c.Fail(domain.Invalid("role", "must be one of: member, admin"))
+	}
+	return role
+}
+
+func addMember(c *Call) (Response, error) {
+	c.JSON().Require("user_id")
+	add := &pb.AddMembers{UserIds: []string{c.JSON().ID("user_id")}, Role: roleOf(c)}
+	reply, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_AddMembers{AddMembers: add}})
+	if err != nil {
+		return Response{}, err
+	}
+	member, err := readMember(c, add.UserIds[0])
+	return createdUnless(reply.Receipt.Unchanged, member), err
+}
+
+func createdUnless(existed bool, body any) Response {
+	if existed {
+		return OK(body)
+	}
+	return Created(body)
+}
+
+func updateMember(c *Call) (Response, error) {
+	update := &pb.UpdateMember{UserId: c.PathValue("user_id"), Role: roleOf(c), Banned: c.JSON().OptBool("banned")}
+	if until := patched(c, "muted_until", c.JSON().Time); until != nil {
+		// Sub saturates, so that the year 9999 means as long as can be stored, and null means never.
+		update.MutedUntil = new(max(int64(until.Sub(time.Unix(0, 0))), 0))
+	}
+	if _, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_UpdateMember{UpdateMember: update}}); err != nil {
+		return Response{}, err
+	}
+	member, err := readMember(c, update.UserId)
+	return OK(member), err
+}
+
+func removeMember(c *Call) (Response, error) {
+	remove := &pb.RemoveMembers{UserIds: []string{c.PathValue("user_id")}}
+	_, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_RemoveMembers{RemoveMembers: remove}})
+	return NoContent(), err
+}

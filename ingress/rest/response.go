@@ -1,0 +1,112 @@
+package rest
+
+import (
+	"encoding/json"
+	"net/http"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/jsonio"
+)
+
+// Response is the answer to a call.
+type Response struct {
+	Status int
+	Header http.Header
+	// Body is sent as JSON, or as it is if it is a []byte. Nil sends nothing.
+	Body any
+}
+
+// OK is a 200.
+func OK(body any) Response { return Response{Status: http.StatusOK, Body: body} }
+
+// Created is a 201.
+func Created(body any) Response { return Response{Status: http.StatusCreated, Body: body} }
+
+// NoContent is a 204.
+func NoContent() Response { return Response{Status: http.StatusNoContent} }
+
+func (r Response) write(w http.ResponseWriter) {
+	h := w.Header()
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	if r.Body != nil {
+		h.Set("Content-Type", "application/json")
+	}
+	for name, values := range r.Header {
+		h[name] = values
+	}
+	w.WriteHeader(r.Status)
+	// A failed write means that the client is gone, and there is nobody to tell.
+	switch body := r.Body.(type) {
+	case nil:
+	case []byte:
+		_, _ = w.Write(body)
+	default:
+		encoder := json.NewEncoder(w)
+		encoder.SetEscapeHTML(false)
+		_ = encoder.Encode(body)
+	}
+}
+
+// Time is nanoseconds since the Unix epoch, shown as in every protocol.
+type Time int64
+
+// MarshalText gives RFC 3339 in UTC.
+func (t Time) MarshalText() ([]byte, error) { return []byte(jsonio.FormatTime(int64(t))), nil }
+
+type errorBody struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	Field   string `json:"field,omitempty"`
+	RoomID  string `json:"room_id,omitempty"`
+}
+
+// refusals is the API's status and name for each refusal.
+var refusals = map[domain.Code]struct {
+	status           int
+	code, retryAfter string
+}{
+	domain.CodeInvalid:         {http.StatusBadRequest, "VALIDATION_ERROR", ""},
+	domain.CodeCursorRange:     {http.StatusBadRequest, "VALIDATION_ERROR", ""},
+	domain.CodeUnauthenticated: {http.StatusUnauthorized, "AUTHENTICATION_ERROR", ""},
+	domain.CodeForbidden:       {http.StatusForbidden, "FORBIDDEN", ""},
+	domain.CodeNotFound:        {http.StatusNotFound, "NOT_FOUND", ""},
+	domain.CodeConflict:        {http.StatusConflict, "CONFLICT", ""},
+	domain.CodeKeyTaken:        {http.StatusConflict, "DUPLICATE_CLIENT_MESSAGE_ID", ""},
+	domain.CodeSessionInactive: {http.StatusConflict, "SESSION_INACTIVE", ""},
+	domain.CodeTooLarge:        {http.StatusRequestEntityTooLarge, "PAYLOAD_TOO_LARGE", ""},
+	domain.CodeRateLimited:     {http.StatusTooManyRequests, "RATE_LIMIT_EXCEEDED", "60"},
+	domain.CodeInternal:        {http.StatusInternalServerError, "INTERNAL_ERROR", ""},
+	domain.CodeUnavailable:     {http.StatusServiceUnavailable, "UNAVAILABLE", "1"},
+}
+
+func (a *API) refusal(r *http.Request, err error) Response {
+	refusal := domain.AsError(err)
+	as, known := refusals[refusal.Code]
+	if !known || refusal.Code == domain.CodeInternal {
+		// The pattern, not the URL, which may hold a token.
+		a.Logger.Error("answer a request", "route", r.Pattern, "error", err)
+		as = refusals[domain.CodeInternal]
+	}
+	response := envelope(as.status, errorBody{as.code, refusal.Message, refusal.Field, refusal.RoomID})
+	if as.retryAfter != "" {
+		response.Header = http.Header{"Retry-After": {as.retryAfter}}
+	}
+	return response
+}
+
+func envelope(status int, body errorBody) Response {
+	return Response{Status: status, Body: struct {
+		Success bool      `json:"success"`
+		Error   errorBody `json:"error"`
+	}{false, body}}
+}
+
+// each converts a list, and never gives JSON's null.
+func each[T, U any](items []T, convert func(T) U) []U {
+	out := make([]U, len(items))
+	for i, item := range items {
+		out[i] = convert(item)
+	}
+	return out
+}

@@ -1,0 +1,127 @@
+package rest
+
+import (
+	"strings"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+func (a *API) tenantRoutes() {
+	a.Handle("POST /admin/tenants", Operator, a.createTenant)
+	a.Handle("GET /admin/tenants", Operator, a.listTenants)
+	a.Handle("PATCH /admin/tenants/{tenant_id}", Operator, a.configureTenant)
+	a.Handle("POST /admin/tenants/{tenant_id}/rotate-key", Operator, a.rotateKey)
+}
+
+// tenantJSON shows whether secrets are set, and never what they are.
+type tenantJSON struct {
+	TenantID         string  `json:"tenant_id"`
+	Name             string  `json:"name"`
+	APIKey           string  `json:"api_key,omitempty"`
+	CreatedAt        Time    `json:"created_at"`
+	RateLimit        *int64  `json:"rate_limit"`
+	WebhookURL       *string `json:"webhook_url"`
+	JWKSURL          *string `json:"jwks_url"`
+	HasWebhookSecret bool    `json:"has_webhook_secret"`
+	HasJWTSecret     bool    `json:"has_jwt_secret"`
+}
+
+func nullIfZero[T comparable](value T) *T {
+	if value == *new(T) {
+		return nil
+	}
+	return &value
+}
+
+func showTenant(t *pb.Tenant) tenantJSON {
+	s := t.GetSettings()
+	return tenantJSON{
+		TenantID: t.GetId(), Name: t.GetName(), CreatedAt: Time(t.GetCreatedAt()),
+		RateLimit: nullIfZero(s.GetRateLimit()), WebhookURL: nullIfZero(s.GetWebhookUrl()), JWKSURL: nullIfZero(s.GetJwksUrl()),
+		HasWebhookSecret: s.GetWebhookSecret() != nil, HasJWTSecret: s.GetJwtSecret() != nil,
+	}
+}
+
+func readTenant(c *Call, id, key string) (tenantJSON, error) {
+	c.Caller = domain.Backend(id)
+	reply, err := c.Do("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}})
+	shown := showTenant(reply.GetTenant())
+	shown.APIKey = key
+	return shown, err
+}
+
+func (a *API) createTenant(c *Call) (Response, error) {
+	c.JSON().Require("name")
+	name := c.JSON().String("name")
+	if err := c.Err(); err != nil {
+		return Response{}, err
+	}
+	id, key, err := a.Auth.CreateTenant(c.Context(), name)
+	if err != nil {
+		return Response{}, err
+	}
+	shown, err := readTenant(c, id, key)
+	return Created(shown), err
+}
+
+func (a *API) listTenants(c *Call) (Response, error) {
+	limit, offset := c.Page()
+	if err := c.Err(); err != nil {
+		return Response{}, err
+	}
+	store, err := a.Gateway.Settled(c.Context())
+	if err != nil {
+		return Response{}, err
+	}
+	tenants, err := store.Tenants(c.Context(), limit, offset)
+	return OK(map[string]any{"tenants": each(tenants, showTenant)}), a.Gateway.StoreError(err)
+}
+
+// patched returns a field of a PATCH: nil if it is absent, and the zero value, which clears it, for null.
+func patched[T any](c *Call, name string, get func(string) *T) *T {
+	if c.JSON().Null(name) {
+		return new(T)
+	}
+	return get(name)
+}
+
+func (a *API) configureTenant(c *Call) (Response, error) {
+	id, body := c.PathValue("tenant_id"), c.JSON()
+	url := func(name string) *string {
+		text := patched(c, name, body.OptString)
+		if text != nil {
+			*text = strings.TrimSpace(*text)
+			c.Fail(a.Outbound.CheckURL(name, *text))
+		}
+		return text
+	}
+	secret := func(name string) *pb.Sealed {
+		text := patched(c, name, body.OptString)
+		if text == nil {
+			return nil
+		}
+		c.Fail(domain.CheckSecret(name, *text))
+		return a.Keyring.Seal(id, *text)
+	}
+	settings := &pb.ConfigureTenant{
+		RateLimit:  patched(c, "rate_limit", body.OptInt),
+		WebhookUrl: url("webhook_url"), WebhookSecret: secret("webhook_secret"),
+		JwksUrl: url("jwks_url"), JwtSecret: secret("jwt_secret"),
+	}
+	c.Caller = domain.Backend(id)
+	if _, err := c.Do("", &pb.Command{Body: &pb.Command_ConfigureTenant{ConfigureTenant: settings}}); err != nil {
+		return Response{}, err
+	}
+	shown, err := readTenant(c, id, "")
+	return OK(shown), err
+}
+
+func (a *API) rotateKey(c *Call) (Response, error) {
+	// The read comes first: once the key has changed, nothing may keep the new one from the caller.
+	shown, err := readTenant(c, c.PathValue("tenant_id"), "")
+	if err == nil {
+		shown.APIKey, err = a.Auth.RotateKey(c.Context(), shown.TenantID)
+	}
+	return OK(shown), err
+}

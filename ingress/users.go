@@ -1,0 +1,59 @@
+package ingress
+
+import (
+	"context"
+	"slices"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// mentionsAtOnce keeps one large request from filling the router.
+const mentionsAtOnce = 2000
+
+// User returns a user, who exists from this mention on.
+func (g *Gateway) User(ctx context.Context, tenant, id string) (*pb.User, error) {
+	get := func() (*pb.Reply, error) {
+		return g.Do(ctx, domain.Backend(tenant).On(id, &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}))
+	}
+	reply, err := get()
+	if domain.HasCode(err, domain.CodeNotFound) {
+		if err = g.mention(ctx, tenant, []string{id}); err == nil {
+			reply, err = get()
+		}
+	}
+	return reply.GetUser(), err
+}
+
+// mention creates those of the users who do not exist.
+func (g *Gateway) mention(ctx context.Context, tenant string, ids []string) error {
+	var puts []*pb.Command
+	for _, id := range ids {
+		if _, known := g.mentioned.GetIfPresent(domain.UserStream(tenant, id)); !known {
+			puts = append(puts, domain.Backend(tenant).On(id, &pb.Command{Body: &pb.Command_PutUser{PutUser: &pb.PutUser{}}}))
+		}
+	}
+	for chunk := range slices.Chunk(puts, mentionsAtOnce) {
+		if _, err := g.DoAll(ctx, chunk); err != nil {
+			return err
+		}
+		for _, put := range chunk {
+			g.mentioned.Set(domain.UserStream(tenant, put.Target), struct{}{})
+		}
+	}
+	return nil
+}
+
+// Memberships returns the id, kind and version of each of the caller's rooms.
+func (g *Gateway) Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error) {
+	store, err := g.Settled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	memberships, err := store.Memberships(ctx, caller.Tenant, caller.User)
+	rooms := make([]*pb.Room, len(memberships))
+	for i, m := range memberships {
+		rooms[i] = &pb.Room{Id: m.RoomID, Kind: m.Kind, Version: m.Version}
+	}
+	return rooms, g.StoreError(err)
+}

@@ -1,0 +1,74 @@
+package auth
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"strings"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// An API key is "sk_", the digits of its tenant's id, and the secret. Only its hash is stored.
+const (
+	tenantPrefix = "tenant_"
+	apiKeyPrefix = "sk_"
+	tenantDigits = 16
+	secretBytes  = 24
+)
+
+var errAPIKey = refuse("Invalid API key")
+
+func randomHex(bytes int) string {
+	b := make([]byte, bytes)
+	_, _ = rand.Read(b) // never fails
+	return hex.EncodeToString(b)
+}
+
+func isTenantID(id string) bool {
+	digits, ok := strings.CutPrefix(id, tenantPrefix)
+	_, err := hex.DecodeString(digits)
+	return ok && err == nil && len(digits) == tenantDigits
+}
+
+func newAPIKey(tenant string) string {
+	return apiKeyPrefix + strings.TrimPrefix(tenant, tenantPrefix) + randomHex(secretBytes)
+}
+
+// CreateTenant returns the new tenant's id and its API key.
+func (a *Authenticator) CreateTenant(ctx context.Context, name string) (tenant, key string, err error) {
+	tenant = tenantPrefix + randomHex(tenantDigits/2)
+	key = newAPIKey(tenant)
+	create := &pb.Command{Body: &pb.Command_CreateTenant{CreateTenant: &pb.CreateTenant{Name: name, KeyHash: hash(key)}}}
+	_, err = a.cfg.Directory.Do(ctx, domain.Backend(tenant).On("", create))
+	return tenant, key, err
+}
+
+// RotateKey replaces a tenant's API key, which also revokes the tokens that were issued with it.
+func (a *Authenticator) RotateKey(ctx context.Context, tenant string) (string, error) {
+	key := newAPIKey(tenant)
+	rotate := &pb.Command{Body: &pb.Command_RotateTenantKey{RotateTenantKey: &pb.RotateTenantKey{KeyHash: hash(key)}}}
+	_, err := a.cfg.Directory.Do(ctx, domain.Backend(tenant).On("", rotate))
+	return key, err
+}
+
+// APIKey admits the tenant's backend, or, if user is not empty, a user for whom it vouches.
+func (a *Authenticator) APIKey(ctx context.Context, key, user string) (*Identity, error) {
+	digits, ok := strings.CutPrefix(key, apiKeyPrefix)
+	if !ok || len(digits) < tenantDigits {
+		return nil, errAPIKey
+	}
+	t, err := a.tenant(ctx, tenantPrefix+digits[:tenantDigits], errAPIKey)
+	if err != nil {
+		return nil, err
+	}
+	if !matches(key, t.KeyHash) {
+		return nil, errAPIKey
+	}
+	id := Identity{Caller: domain.Backend(t.Id), basis: tenantBasis(onTenantKey, t)}
+	if user != "" {
+		id.User, id.Authority = user, pb.Authority_AUTHORITY_VOUCHED
+	}
+	return a.admit(ctx, id, t)
+}

@@ -1,0 +1,69 @@
+package auth
+
+import (
+	"context"
+	"encoding/base64"
+	"strings"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// A personal key or device session is a prefix, the digits of the tenant's id, the secret, and the
+// user's id in base64url. Only its hash is stored.
+const (
+	personalKeyPrefix = "pk_"
+	devicePrefix      = "ds_"
+)
+
+var errCredential = refuse("Invalid or revoked key")
+
+// IssueKey gives a user a personal key.
+func (a *Authenticator) IssueKey(ctx context.Context, id *Identity) (keyID, key string, err error) {
+	return a.issue(ctx, id, personalKeyPrefix, "")
+}
+
+// OpenDeviceSession gives one of a user's devices a token, in place of the one that it had.
+func (a *Authenticator) OpenDeviceSession(ctx context.Context, id *Identity, device string) (string, error) {
+	if device == "" {
+		return "", domain.Invalid("device_identifier", "must not be empty")
+	}
+	_, token, err := a.issue(ctx, id, devicePrefix, device)
+	return token, err
+}
+
+func (a *Authenticator) issue(ctx context.Context, id *Identity, prefix, device string) (keyID, secret string, err error) {
+	keyID = "key_" + randomHex(12)
+	secret = prefix + strings.TrimPrefix(id.Tenant, tenantPrefix) + randomHex(secretBytes) +
+		base64.RawURLEncoding.EncodeToString([]byte(id.User))
+	issue := &pb.IssueCredential{Id: keyID, Hash: hash(secret), DeviceId: device}
+	_, err = a.cfg.Directory.Do(ctx, id.On(id.User, &pb.Command{Body: &pb.Command_IssueCredential{IssueCredential: issue}}))
+	return keyID, secret, err
+}
+
+func (a *Authenticator) credential(ctx context.Context, secret string) (*Identity, error) {
+	rest := secret[len(personalKeyPrefix):]
+	if len(rest) <= tenantDigits+2*secretBytes {
+		return nil, errCredential
+	}
+	user, err := base64.RawURLEncoding.DecodeString(rest[tenantDigits+2*secretBytes:])
+	if err != nil {
+		return nil, errCredential
+	}
+	t, err := a.tenant(ctx, tenantPrefix+rest[:tenantDigits], errCredential)
+	if err != nil {
+		return nil, err
+	}
+	// Not Directory.User: a name in an unchecked credential must not bring a user into being.
+	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(t.Id).On(string(user), &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}))
+	if err != nil && domain.AsError(err).Retryable() {
+		return nil, err
+	}
+	for _, held := range reply.GetUser().GetCredentials() {
+		if matches(secret, held.Hash) {
+			caller := domain.Caller{User: string(user), Authority: pb.Authority_AUTHORITY_USER}
+			return a.admit(ctx, Identity{Caller: caller, basis: basis{onCredential, held.Id}}, t)
+		}
+	}
+	return nil, errCredential
+}

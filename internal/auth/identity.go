@@ -1,0 +1,130 @@
+package auth
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Identity is a caller whose credential has been checked. It does not change.
+type Identity struct {
+	domain.Caller
+	// Profile and Number are the user's.
+	Profile *pb.Profile
+	Number  int64
+	// RateLimit is the tenant's, or 0 for the default.
+	RateLimit int64
+	// ExpiresAt is zero for a credential that is good until it is revoked.
+	ExpiresAt time.Time
+
+	basis                      basis
+	tenantVersion, userVersion int64
+}
+
+// basis is what a credential rests on. When that changes, the credential is revoked.
+type basis struct {
+	Kind basisKind
+	// Mark is a digest of the tenant's key or setting, or the id of the user's credential.
+	Mark string
+}
+
+type basisKind uint8
+
+const (
+	onTenantKey basisKind = iota + 1 // the API key, and the tokens issued with it
+	onJWTSecret
+	onKeySet
+	onCredential
+)
+
+var errRevoked = refuse("The credential has been revoked")
+
+func tenantBasis(kind basisKind, t *pb.Tenant) basis {
+	source := t.KeyHash
+	switch kind {
+	case onJWTSecret:
+		source = t.Settings.GetJwtSecret().GetData()
+	case onKeySet:
+		source = []byte(t.Settings.GetJwksUrl())
+	}
+	sum := sha256.Sum256(source)
+	return basis{kind, hex.EncodeToString(sum[:8])}
+}
+
+func (b basis) holds(t *pb.Tenant, u *pb.User) bool {
+	if b.Kind == onCredential {
+		return slices.ContainsFunc(u.GetCredentials(), func(c *pb.Credential) bool { return c.Id == b.Mark })
+	}
+	return b == tenantBasis(b.Kind, t)
+}
+
+// admit completes an identity that has a caller and a basis.
+func (a *Authenticator) admit(ctx context.Context, id Identity, t *pb.Tenant) (*Identity, error) {
+	if id.basis.Kind != onCredential && !id.basis.holds(t, nil) {
+		return nil, errRevoked
+	}
+	id.Tenant, id.RateLimit, id.tenantVersion = t.Id, t.Settings.GetRateLimit(), t.Version
+	if id.Authority == pb.Authority_AUTHORITY_BACKEND {
+		return &id, nil
+	}
+	u, err := a.cfg.Directory.User(ctx, t.Id, id.User)
+	if err != nil {
+		return nil, err
+	}
+	if !id.basis.holds(t, u) {
+		return nil, errRevoked
+	}
+	id.Number = u.Number
+	return id.withProfile(u.Profile, u.Version), nil
+}
+
+// withProfile takes the stored profile. A name that came with the token stands in for a missing one.
+func (id Identity) withProfile(profile *pb.Profile, version int64) *Identity {
+	if profile != nil || id.userVersion > 0 && version != id.userVersion {
+		id.Profile = profile
+	}
+	id.userVersion = version
+	return &id
+}
+
+// Recheck reads the tenant and the user again, and returns the identity as it now stands.
+func (a *Authenticator) Recheck(ctx context.Context, id *Identity) (*Identity, error) {
+	t, err := a.tenant(ctx, id.Tenant, errRevoked)
+	if err != nil {
+		return nil, err
+	}
+	return a.admit(ctx, *id, t)
+}
+
+// After returns the identity as an event of its tenant's or its user's stream leaves it: nil if the
+// event revokes it.
+func (id *Identity) After(e *pb.Event) *Identity {
+	known := id.userVersion
+	if e.StreamKind == pb.StreamKind_STREAM_KIND_TENANT {
+		known = id.tenantVersion
+	}
+	if e.Version <= known {
+		return id
+	}
+	holds := true
+	switch body := e.Body.(type) {
+	case *pb.Event_ProfileSet:
+		return id.withProfile(body.ProfileSet.Profile, e.Version)
+	case *pb.Event_CredentialRevoked:
+		holds = id.basis != basis{onCredential, body.CredentialRevoked.Id}
+	case *pb.Event_TenantKeyRotated:
+		holds = id.basis.Kind != onTenantKey
+	case *pb.Event_TenantConfigured:
+		signed := id.basis.Kind == onJWTSecret || id.basis.Kind == onKeySet
+		holds = !signed || id.basis.holds(&pb.Tenant{Settings: body.TenantConfigured.Settings}, nil)
+	}
+	if !holds {
+		return nil
+	}
+	return id
+}

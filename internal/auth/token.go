@@ -1,0 +1,119 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// ownKeyID marks the tokens that roomlog signs, as opposed to a tenant.
+const ownKeyID = "roomlog"
+
+var (
+	errToken   = refuse("Invalid token")
+	errExpired = refuse("The token has expired")
+
+	publicKeyMethods = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+)
+
+type claims struct {
+	jwt.RegisteredClaims
+	TenantID string `json:"tenant_id,omitempty"`
+	Name     string `json:"name,omitempty"`
+	// KeyMark ties roomlog's own tokens to the API key that they were issued with.
+	KeyMark string `json:"key_mark,omitempty"`
+}
+
+// tenant also looks where identity providers can put a value without a custom claim.
+func (c *claims) tenant() string {
+	candidates := append([]string{c.TenantID, c.Issuer}, c.Audience...)
+	if i := slices.IndexFunc(candidates, isTenantID); i >= 0 {
+		return candidates[i]
+	}
+	return ""
+}
+
+// IssueToken signs a token for a user for whom the backend vouches. A nil ttl gives the default.
+func (a *Authenticator) IssueToken(id *Identity, ttlSeconds *int64) (token string, expiresAt time.Time, err error) {
+	ttl := a.cfg.TokenTTL
+	if ttlSeconds != nil {
+		if most := int64(a.cfg.MaxTokenTTL.Seconds()); *ttlSeconds < 1 || *ttlSeconds > most {
+			return "", time.Time{}, domain.Invalid("ttl_seconds", "must be from 1 to %d", most)
+		}
+		ttl = time.Duration(*ttlSeconds) * time.Second
+	}
+	now := time.Now()
+	// Claims hold whole seconds. Rounding up gives a token at least the life that was asked for.
+	expiresAt = now.Add(ttl + time.Second - 1).Truncate(time.Second)
+	unsigned := jwt.NewWithClaims(jwt.SigningMethodHS256, &claims{
+		RegisteredClaims: jwt.RegisteredClaims{Subject: id.User, IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(expiresAt)},
+		TenantID:         id.Tenant, KeyMark: id.basis.Mark,
+	})
+	unsigned.Header["kid"] = ownKeyID
+	if token, err = unsigned.SignedString(a.signingKey); err != nil {
+		return "", time.Time{}, fmt.Errorf("sign a token: %w", err)
+	}
+	return token, expiresAt, nil
+}
+
+// Token admits a user by a JWT, a personal key or a device session.
+func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, error) {
+	if strings.HasPrefix(token, personalKeyPrefix) || strings.HasPrefix(token, devicePrefix) {
+		return a.credential(ctx, token)
+	}
+	var c claims
+	unchecked, _, err := jwt.NewParser().ParseUnverified(token, &c)
+	if err != nil {
+		return nil, errToken
+	}
+	t, err := a.tenant(ctx, c.tenant(), errToken)
+	if err != nil {
+		return nil, err
+	}
+	b, key, err := a.verifier(ctx, unchecked, t)
+	if err != nil {
+		return nil, err
+	}
+	_, err = jwt.ParseWithClaims(token, &claims{}, key, jwt.WithExpirationRequired())
+	switch {
+	case errors.Is(err, jwt.ErrTokenExpired):
+		return nil, errExpired
+	case errors.Is(err, jwt.ErrTokenRequiredClaimMissing), err == nil && c.Subject == "":
+		return nil, refuse("A token needs the claims sub and exp")
+	case err != nil:
+		return nil, errToken
+	}
+	id := Identity{Caller: domain.Caller{User: c.Subject, Authority: pb.Authority_AUTHORITY_USER}, ExpiresAt: c.ExpiresAt.Time, basis: b}
+	if c.Name != "" && domain.DefaultLimits().CheckID("name", c.Name) == nil {
+		id.Profile = &pb.Profile{DisplayName: c.Name}
+	}
+	admitted, err := a.admit(ctx, id, t)
+	if domain.HasCode(err, domain.CodeInvalid) {
+		return nil, refuse("The token's sub is no valid user id: " + err.Error())
+	}
+	return admitted, err
+}
+
+// verifier picks the key by the token's algorithm, so that no key is ever used with another kind.
+func (a *Authenticator) verifier(ctx context.Context, token *jwt.Token, t *pb.Tenant) (basis, jwt.Keyfunc, error) {
+	fixed := func(key []byte) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return key, nil } }
+	switch alg := token.Method.Alg(); {
+	case alg == "HS256" && token.Header["kid"] == ownKeyID:
+		return basis{onTenantKey, token.Claims.(*claims).KeyMark}, fixed(a.signingKey), nil
+	case alg == "HS256" && t.Settings.GetJwtSecret() != nil:
+		secret, err := a.cfg.Keyring.Open(t.Id, t.Settings.JwtSecret)
+		return tenantBasis(onJWTSecret, t), fixed([]byte(secret)), err
+	case slices.Contains(publicKeyMethods, alg) && t.Settings.GetJwksUrl() != "":
+		key, err := a.keySets.keyFor(ctx, t.Settings.JwksUrl, token)
+		return tenantBasis(onKeySet, t), key, err
+	}
+	return basis{}, nil, errToken
+}

@@ -1,0 +1,182 @@
+// Package node wires the roles of one process together, starts them and stops them. It holds no
+// logic of theirs, and only cmd and tests import it.
+package node
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"sync/atomic"
+
+	"github.com/roomlog/roomlog/ingress"
+	"github.com/roomlog/roomlog/ingress/owner"
+	"github.com/roomlog/roomlog/ingress/rest"
+	"github.com/roomlog/roomlog/ingress/route"
+	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/internal/config"
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/outbound"
+	"github.com/roomlog/roomlog/internal/seal"
+	"github.com/roomlog/roomlog/projections/state"
+)
+
+// Options is what a node is started with.
+type Options struct {
+	Config *config.Config
+	Logger *slog.Logger
+	// Name is the same for each run of one node, so that a restart takes over from its crashed
+	// predecessor at once. By default it is the host's name and the public address.
+	Name string
+}
+
+// Node is a running process's roles.
+type Node struct {
+	cfg    *config.Config
+	logger *slog.Logger
+	self   eventlog.Node
+	tasks  *tasks
+
+	public, internal net.Listener
+	stores           *Stores
+	signals          *eventlog.Signals
+	keyring          *seal.Keyring
+	outbound         *http.Client
+	owners           *owner.Owners // nil without the ingress role
+	router           *route.Router
+	gateway          *ingress.Gateway
+	auth             *auth.Authenticator
+	api              *rest.API
+
+	serving, stopping atomic.Bool
+}
+
+// Start returns once the node listens. It can serve once Ready has returned. ctx bounds only the start.
+func Start(ctx context.Context, opts Options) (*Node, error) {
+	n := &Node{cfg: opts.Config, logger: opts.Logger, self: eventlog.Node{Name: opts.Name}, tasks: newTasks()}
+	// Each step builds on those before it, and stops before them.
+	for _, step := range []func(context.Context) error{
+		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway, n.startPublic,
+	} {
+		if err := step(ctx); err != nil {
+			n.Stop()
+			return nil, err
+		}
+	}
+	n.logger.Info("listening", "address", n.Addr(), "internal", n.self.Address, "roles", n.cfg.Roles)
+	return n, nil
+}
+
+// Addr returns the address of REST and sockets.
+func (n *Node) Addr() string { return n.public.Addr().String() }
+
+// Failed gets the error of a part of the node that has stopped by itself.
+func (n *Node) Failed() <-chan error { return n.tasks.failed }
+
+// Stop drains sockets and requests, hands the partitions over, and waits for all of the node's goroutines.
+func (n *Node) Stop() {
+	n.stopping.Store(true)
+	n.tasks.stop()
+}
+
+func (n *Node) listen(context.Context) (err error) {
+	if n.public, err = net.Listen("tcp", n.cfg.Listen); err != nil {
+		return fmt.Errorf("listen: %w", err)
+	}
+	n.tasks.atStop(func() { _ = n.public.Close() }) // its server has closed it, if it got one
+	if n.internal, err = net.Listen("tcp", n.cfg.InternalListen); err != nil {
+		return fmt.Errorf("internal_listen: %w", err)
+	}
+	n.tasks.atStop(func() { _ = n.internal.Close() })
+	host, err := os.Hostname()
+	if err != nil {
+		return fmt.Errorf("find this host's name: %w", err)
+	}
+	if n.self.Name == "" {
+		n.self.Name = host + "/" + n.Addr()
+	}
+	n.self.Address = advertised(n.cfg.Advertise, host, n.internal.Addr().(*net.TCPAddr))
+	return nil
+}
+
+// advertised fills in what the setting leaves out from the address that is bound.
+func advertised(setting, hostname string, bound *net.TCPAddr) string {
+	if _, _, err := net.SplitHostPort(setting); err == nil {
+		return setting
+	}
+	host := setting
+	if host == "" {
+		if host = bound.IP.String(); bound.IP.IsUnspecified() {
+			host = hostname
+		}
+	}
+	return net.JoinHostPort(host, fmt.Sprint(bound.Port))
+}
+
+func (n *Node) connect(ctx context.Context) (err error) {
+	if n.keyring, err = seal.NewKeyring(n.cfg.EncryptionKey, n.cfg.OldEncryptionKeys...); err != nil {
+		return err
+	}
+	if n.cfg.Migrate {
+		if err := Migrate(ctx, n.cfg, n.logger); err != nil {
+			return err
+		}
+	}
+	if n.stores, err = OpenStores(ctx, n.cfg, n.logger); err != nil {
+		return err
+	}
+	n.tasks.atStop(n.stores.Close)
+	if err := n.stores.Check(ctx); err != nil {
+		return err
+	}
+	if n.signals, err = n.stores.Log.Signals(); err != nil {
+		return err
+	}
+	n.tasks.atStop(n.signals.Close)
+	n.outbound = outbound.Policy(n.cfg.AllowedNetworks).Client()
+	n.tasks.atStop(n.outbound.CloseIdleConnections)
+	return nil
+}
+
+func (n *Node) startOwners(context.Context) error {
+	if !n.cfg.HasRole("ingress") {
+		return nil
+	}
+	n.owners = owner.New(owner.Config{
+		Log: n.stores.Log, Store: &ingress.Stores{Log: n.stores.Log, State: n.stores.State, History: n.stores.History},
+		Node: n.self.Name, Limits: n.cfg.Limits, CacheBytes: n.cfg.OwnerCacheBytes, Logger: n.logger,
+	})
+	n.tasks.loop(n.owners.WatchProjections)
+	return nil
+}
+
+func (n *Node) startGateway(ctx context.Context) error {
+	tlsConfig, err := n.internalTLS()
+	if err != nil {
+		return err
+	}
+	if n.owners != nil {
+		// Joined after the internal port serves, and so left before it closes.
+		group, err := n.stores.Log.Join(ctx, owner.Group, n.self, n.owners)
+		if err != nil {
+			return err
+		}
+		n.tasks.atStop(group.Leave)
+	}
+	peers := route.NewPeers(n.stores.Log, n.cfg.ClusterSecret, tlsConfig, n.logger)
+	n.tasks.atStop(peers.Close)
+	n.router = route.NewRouter(n.cfg.KafkaPartitions, n.owners, peers, n.logger)
+	n.tasks.loop(n.router.Run)
+	n.gateway = ingress.NewGateway(ingress.Config{
+		Router: n.router, State: n.stores.State, Barrier: state.NewBarrier(n.stores.State, n.stores.Log.Ends),
+		History: n.stores.History, Limits: n.cfg.Limits, Logger: n.logger,
+	})
+	n.auth = auth.New(auth.Config{
+		Directory: n.gateway, Tickets: n.stores.State, Keyring: n.keyring, Client: n.outbound,
+		MasterKey: n.cfg.MasterAPIKey, ClusterSecret: n.cfg.ClusterSecret, CookieName: n.cfg.CookieName,
+		AllowedOrigins: n.cfg.AllowedOrigins, TokenTTL: n.cfg.TokenTTL, MaxTokenTTL: n.cfg.MaxTokenTTL,
+	})
+	return nil
+}

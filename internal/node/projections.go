@@ -1,0 +1,29 @@
+package node
+
+import (
+	"context"
+	"time"
+
+	"github.com/roomlog/roomlog/projections"
+)
+
+// Reads across rooms wait for the state projection, so it writes often. Nothing waits for history,
+// and ClickHouse likes few, large inserts.
+const (
+	stateInterval   = 50 * time.Millisecond
+	historyInterval = 500 * time.Millisecond
+)
+
+func (n *Node) startProjections(context.Context) error {
+	if !n.cfg.HasRole("projections") {
+		return nil
+	}
+	for _, runner := range []*projections.Runner{
+		{Name: projections.State, Sink: n.stores.State, Interval: stateInterval},
+		{Name: projections.History, Sink: n.stores.History, Interval: historyInterval},
+	} {
+		runner.Log, runner.Node, runner.Logger = n.stores.Log, n.self, n.logger
+		n.tasks.run(runner.Run)
+	}
+	return nil
+}

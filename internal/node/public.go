@@ -1,0 +1,54 @@
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/roomlog/roomlog/ingress/rest"
+)
+
+const (
+	idleTimeout = 2 * time.Minute
+	// requestTimeout ends a request whose client sends or reads too slowly.
+	requestTimeout = 2 * time.Minute
+)
+
+// startPublic serves REST, on every node, and sockets on the same port.
+func (n *Node) startPublic(ctx context.Context) error {
+	tlsConfig, err := optionalTLS(n.cfg.TLSCertFile, n.cfg.TLSKeyFile, "")
+	if err != nil {
+		return fmt.Errorf("TLS on the public port: %w", err)
+	}
+	n.api = rest.New(rest.Config{
+		Gateway: n.gateway, Auth: n.auth, Keyring: n.keyring, Outbound: n.cfg.AllowedNetworks, Health: n.health,
+		Logger: n.logger, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
+	})
+	var listener net.Listener
+	drainSockets := func(context.Context) {}
+	switch {
+	case n.cfg.HasRole("egress"):
+		if listener, drainSockets, err = n.startSockets(ctx, tlsConfig); err != nil {
+			return err
+		}
+	case tlsConfig != nil:
+		listener = tls.NewListener(n.public, tlsConfig)
+	default:
+		listener = n.public
+	}
+	server := n.newServer(n.api)
+	server.ReadTimeout, server.WriteTimeout = requestTimeout, requestTimeout
+	n.tasks.run(func(context.Context) error { return served(server.Serve(listener)) })
+	n.tasks.atStop(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), n.cfg.ShutdownTimeout)
+		defer cancel()
+		drainSockets(ctx)
+		if err := server.Shutdown(ctx); err != nil {
+			n.logger.Warn("requests were still open at the end of shutdown_timeout")
+			_ = server.Close()
+		}
+	})
+	return nil
+}

@@ -1,0 +1,138 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/twmb/franz-go/pkg/sasl"
+	"github.com/twmb/franz-go/pkg/sasl/plain"
+	"github.com/twmb/franz-go/pkg/sasl/scram"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/roomlog/roomlog/internal/config"
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/projections/history"
+	"github.com/roomlog/roomlog/projections/state"
+)
+
+// Stores is a process's connections to the log and the two databases.
+type Stores struct {
+	Log     *eventlog.Log
+	State   *state.Store
+	History *history.Store
+}
+
+// OpenLog prepares the connection to Kafka.
+func OpenLog(cfg *config.Config, logger *slog.Logger) (log *eventlog.Log, err error) {
+	lc := eventlog.Config{
+		Brokers: cfg.KafkaBrokers, Prefix: cfg.KafkaPrefix, Partitions: cfg.KafkaPartitions,
+		Replication: cfg.KafkaReplication, SASL: saslMechanism(cfg), Logger: logger,
+	}
+	if cfg.KafkaTLS {
+		if lc.TLS, err = loadTLS(cfg.KafkaTLSCertFile, cfg.KafkaTLSKeyFile, cfg.KafkaTLSCAFile); err != nil {
+			return nil, fmt.Errorf("TLS to Kafka: %w", err)
+		}
+	}
+	return eventlog.Open(lc)
+}
+
+func saslMechanism(cfg *config.Config) sasl.Mechanism {
+	user, password := cfg.KafkaSASLUser, cfg.KafkaSASLPassword
+	switch cfg.KafkaSASLMechanism {
+	case "plain":
+		return plain.Auth{User: user, Pass: password}.AsMechanism()
+	case "scram-sha-256":
+		return scram.Auth{User: user, Pass: password}.AsSha256Mechanism()
+	case "scram-sha-512":
+		return scram.Auth{User: user, Pass: password}.AsSha512Mechanism()
+	}
+	return nil
+}
+
+// HistoryConfig returns the settings of the ClickHouse projection.
+func HistoryConfig(cfg *config.Config) history.Config {
+	return history.Config{
+		URL: cfg.ClickHouseURL, Partitions: cfg.KafkaPartitions, Replicated: cfg.ClickHouseReplicated, Cluster: cfg.ClickHouseCluster,
+		QueryTimeout: cfg.QueryTimeout, QueryMemoryBytes: cfg.QueryMemoryBytes,
+	}
+}
+
+// Migrate creates or upgrades the topics and the tables.
+func Migrate(ctx context.Context, cfg *config.Config, logger *slog.Logger) error {
+	log, err := OpenLog(cfg, logger)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	var all errgroup.Group
+	all.Go(func() error {
+		if err := log.Migrate(ctx); err != nil {
+			return err
+		}
+		_, err := log.Identify(ctx)
+		return err
+	})
+	all.Go(func() error { return state.Migrate(ctx, cfg.PostgresURL) })
+	all.Go(func() error { return history.Migrate(ctx, HistoryConfig(cfg)) })
+	return all.Wait()
+}
+
+// OpenStores connects to all three stores.
+func OpenStores(ctx context.Context, cfg *config.Config, logger *slog.Logger) (_ *Stores, err error) {
+	s := &Stores{}
+	defer func() {
+		if err != nil {
+			s.Close()
+		}
+	}()
+	if s.Log, err = OpenLog(cfg, logger); err != nil {
+		return nil, err
+	}
+	if s.State, err = state.Open(ctx, cfg.PostgresURL, cfg.KafkaPartitions); err != nil {
+		return nil, err
+	}
+	if s.History, err = history.Open(ctx, HistoryConfig(cfg)); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Close closes the connections.
+func (s *Stores) Close() {
+	if s.History != nil {
+		s.History.Close()
+	}
+	if s.State != nil {
+		s.State.Close()
+	}
+	if s.Log != nil {
+		s.Log.Close()
+	}
+}
+
+// projection is what Check needs of either database.
+type projection interface {
+	Bind(ctx context.Context, id eventlog.Identity) error
+	Checkpoints(ctx context.Context) ([]eventlog.Position, error)
+}
+
+// Check refuses databases that were not built from this log, or cannot go on in it.
+func (s *Stores) Check(ctx context.Context) error {
+	id, err := s.Log.Identify(ctx)
+	if err != nil {
+		return err
+	}
+	check := func(name string, p projection) error {
+		if err := p.Bind(ctx, id); err != nil {
+			return err
+		}
+		checkpoints, err := p.Checkpoints(ctx)
+		if err != nil {
+			return err
+		}
+		return s.Log.CheckBounds(ctx, name, checkpoints)
+	}
+	return errors.Join(check("Postgres", s.State), check("ClickHouse", s.History))
+}
