@@ -49,14 +49,13 @@ type Runner struct {
 	Sink Sink
 	// Interval is the least time between writes while the projection keeps up, so that they merge.
 	Interval time.Duration
-	// Stored, if set, is told of each write. It must not block.
-	Stored func([]Batch)
-	Logger *slog.Logger
+	Logger   *slog.Logger
 
 	mu        sync.Mutex
 	assigned  map[int32]bool
 	interrupt context.CancelFunc // makes the current pass start again with the new assignment
 	uncopied  map[int32]eventlog.Position
+	watchers  []func([]Batch)
 }
 
 // Assigned implements eventlog.Assignee.
@@ -79,11 +78,18 @@ func (r *Runner) reassign(partitions []int32, mine bool) {
 	r.interrupt()
 }
 
-// Owns reports whether this node should work on a partition.
-func (r *Runner) Owns(partition int32) bool {
+// Partitions returns those that this node should work on, in order.
+func (r *Runner) Partitions() []int32 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.assigned[partition]
+	return slices.Sorted(maps.Keys(r.assigned))
+}
+
+// Watch tells a function of each write from now on, once it is stored. The function must not block.
+func (r *Runner) Watch(stored func([]Batch)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.watchers = append(r.watchers, stored)
 }
 
 // Run works until ctx is done. It outlasts any outage of its store, and never skips a record.
@@ -185,10 +191,11 @@ func (r *Runner) write(ctx context.Context, batches []Batch) error {
 		r.uncopied[b.Partition] = b.To
 		records += len(b.Records)
 	}
+	watchers := r.watchers
 	r.mu.Unlock()
 	projectedRecords.WithLabelValues(r.Name).Add(float64(records))
-	if r.Stored != nil {
-		r.Stored(batches)
+	for _, watch := range watchers {
+		watch(batches)
 	}
 	return nil
 }

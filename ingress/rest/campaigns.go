@@ -22,12 +22,12 @@ type participantJSON struct {
 func putCampaign(c *Call) (Response, error) {
 	id := c.PathValue("campaign_id")
 	c.JSON().Require("participants")
-	list := each(c.JSON().Objects("participants"), func(p *jsonio.Object) *pb.Participant {
+	list := Each(c.JSON().Objects("participants"), func(p *jsonio.Object) *pb.Participant {
 		p.Require("user_id")
 		return &pb.Participant{UserId: p.ID("user_id"), ParticipantId: p.ID("participant_id"), DisplayName: p.String("display_name")}
 	})
 	_, err := c.Do(id, &pb.Command{Body: &pb.Command_SetParticipants{SetParticipants: &pb.SetParticipants{Participants: list}}})
-	shown := each(list, func(p *pb.Participant) participantJSON {
+	shown := Each(list, func(p *pb.Participant) participantJSON {
 		return participantJSON{p.UserId, cmp.Or(p.ParticipantId, p.UserId), p.DisplayName}
 	})
 	return OK(map[string]any{"campaign_id": id, "participants": shown}), err

@@ -30,6 +30,6 @@ func markRead(c *Call) (Response, error) {
 
 func listCursors(c *Call) (Response, error) {
 	members, err := pageOfMembers(c, false)
-	cursors := each(members, func(m *pb.Member) cursorJSON { return cursorJSON{m.UserId, m.ReadSeq, m.DeliveredSeq} })
+	cursors := Each(members, func(m *pb.Member) cursorJSON { return cursorJSON{m.UserId, m.ReadSeq, m.DeliveredSeq} })
 	return OK(map[string]any{"cursors": cursors}), err
 }

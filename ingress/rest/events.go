@@ -23,7 +23,7 @@ func (a *API) listEvents(c *Call) (Response, error) {
 		return Response{}, err
 	}
 	version := min(q.AfterVersion, page.Room.Version) + int64(len(page.Events))
-	return OK(map[string]any{"events": each(page.Events, ShowEvent), "version": version, "has_more": version < page.Room.Version}), nil
+	return OK(map[string]any{"events": Each(page.Events, ShowEvent), "version": version, "has_more": version < page.Room.Version}), nil
 }
 
 // EventJSON is an event of a room. A message's fields stand beside the event's own.
@@ -64,13 +64,13 @@ func ShowEvent(e *pb.Event) EventJSON {
 		shown.UserID, shown.Seq, shown.Emoji, shown.Action = r.UserId, r.Seq, r.Emoji, domain.ReactionAction(r)
 	case *pb.Event_RoomCreated:
 		room := body.RoomCreated.Room
-		shown.Name, shown.Metadata, shown.Members = room.Name, room.Metadata, each(body.RoomCreated.Members, showMember)
+		shown.Name, shown.Metadata, shown.Members = room.Name, room.Metadata, Each(body.RoomCreated.Members, showMember)
 	case *pb.Event_RoomUpdated:
 		shown.Name, shown.Metadata = body.RoomUpdated.Name, body.RoomUpdated.Metadata
 	case *pb.Event_MembersAdded:
-		shown.Members = each(body.MembersAdded.Members, showMember)
+		shown.Members = Each(body.MembersAdded.Members, showMember)
 	case *pb.Event_MembersUpdated:
-		shown.Members = each(body.MembersUpdated.Members, showMember)
+		shown.Members = Each(body.MembersUpdated.Members, showMember)
 	case *pb.Event_MembersRemoved:
 		shown.UserIDs = body.MembersRemoved.UserIds
 	case *pb.Event_JobQueued:

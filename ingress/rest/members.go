@@ -35,7 +35,7 @@ func pageOfMembers(c *Call, withBanned bool) ([]*pb.Member, error) {
 
 func listMembers(c *Call) (Response, error) {
 	members, err := pageOfMembers(c, c.URL.Query().Get("include_banned") == "true")
-	return OK(each(members, showMember)), err
+	return OK(Each(members, showMember)), err
 }
 
 // readMember reads as the backend, since the change may have cost the caller their own access.

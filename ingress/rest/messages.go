@@ -111,7 +111,7 @@ func (a *API) readMessages(c *Call, q *pb.GetMessages) ([]MessageJSON, error) {
 	if err != nil {
 		return nil, err
 	}
-	shown := each(page.Messages, func(m *pb.Message) MessageJSON { return ShowMessage(page.Room.Id, m) })
+	shown := Each(page.Messages, func(m *pb.Message) MessageJSON { return ShowMessage(page.Room.Id, m) })
 	if !page.Room.HasReactions || len(shown) == 0 {
 		return shown, nil
 	}
@@ -121,7 +121,7 @@ func (a *API) readMessages(c *Call, q *pb.GetMessages) ([]MessageJSON, error) {
 	}
 	reactions, err := store.Reactions(c.Context(), page.Room.Number, shown[0].Seq, shown[len(shown)-1].Seq)
 	for i := range shown {
-		shown[i].Reactions = each(reactions[shown[i].Seq], func(r state.Reaction) reactionJSON { return reactionJSON(r) })
+		shown[i].Reactions = Each(reactions[shown[i].Seq], func(r state.Reaction) reactionJSON { return reactionJSON(r) })
 	}
 	return shown, a.Gateway.StoreError(err)
 }

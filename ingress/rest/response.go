@@ -102,8 +102,8 @@ func envelope(status int, body errorBody) Response {
 	}{false, body}}
 }
 
-// each converts a list, and never gives JSON's null.
-func each[T, U any](items []T, convert func(T) U) []U {
+// Each converts a list, and never gives JSON's null.
+func Each[T, U any](items []T, convert func(T) U) []U {
 	out := make([]U, len(items))
 	for i, item := range items {
 		out[i] = convert(item)

@@ -63,7 +63,7 @@ func (a *API) listRooms(c *Call) (Response, error) {
 		return Response{}, err
 	}
 	listings, _, err := store.Rooms(c.Context(), c.Caller.Tenant, c.Caller.User, state.RoomQuery{Limit: limit, Offset: offset})
-	rooms := each(listings, func(l state.RoomListing) listedRoomJSON {
+	rooms := Each(listings, func(l state.RoomListing) listedRoomJSON {
 		listed := listedRoomJSON{roomJSON: showRoom(l.Room), UnreadCount: l.Unread}
 		if m := l.Room.LastMessage; m != nil {
 			listed.LastMessage = new(ShowMessage(l.Room.Id, m))

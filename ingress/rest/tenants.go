@@ -75,7 +75,7 @@ func (a *API) listTenants(c *Call) (Response, error) {
 		return Response{}, err
 	}
 	tenants, err := store.Tenants(c.Context(), limit, offset)
-	return OK(map[string]any{"tenants": each(tenants, showTenant)}), a.Gateway.StoreError(err)
+	return OK(map[string]any{"tenants": Each(tenants, showTenant)}), a.Gateway.StoreError(err)
 }
 
 // patched returns a field of a PATCH: nil if it is absent, and the zero value, which clears it, for null.

@@ -11,6 +11,9 @@ import (
 	"os"
 	"sync/atomic"
 
+	"github.com/roomlog/roomlog/egress"
+	"github.com/roomlog/roomlog/egress/game"
+	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/owner"
 	"github.com/roomlog/roomlog/ingress/rest"
@@ -20,7 +23,9 @@ import (
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/internal/outbound"
 	"github.com/roomlog/roomlog/internal/seal"
+	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/projections/state"
+	"github.com/roomlog/roomlog/schemas/pb"
 )
 
 // Options is what a node is started with.
@@ -49,6 +54,12 @@ type Node struct {
 	gateway          *ingress.Gateway
 	auth             *auth.Authenticator
 	api              *rest.API
+	stateRunner      *projections.Runner // nil without the projections role
+	hub              *egress.Hub         // nil without the egress role
+	games            *game.Endpoint
+	// endpoints gives each socket path its protocol, and hearers get every signal. Both are complete before they are used.
+	endpoints map[string]wire.Accept
+	hearers   []func(*pb.Signal)
 
 	serving, stopping atomic.Bool
 }
@@ -58,7 +69,9 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	n := &Node{cfg: opts.Config, logger: opts.Logger, self: eventlog.Node{Name: opts.Name}, tasks: newTasks()}
 	// Each step builds on those before it, and stops before them.
 	for _, step := range []func(context.Context) error{
-		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway, n.startPublic,
+		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway,
+		n.startAPI, n.startHub, n.startInbox, n.startMobile, n.startThreads, n.startDelivery, n.startInsights,
+		n.startLagMetrics, n.startSignals, n.startPublic,
 	} {
 		if err := step(ctx); err != nil {
 			n.Stop()

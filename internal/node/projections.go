@@ -18,8 +18,9 @@ func (n *Node) startProjections(context.Context) error {
 	if !n.cfg.HasRole("projections") {
 		return nil
 	}
+	n.stateRunner = &projections.Runner{Name: projections.State, Sink: n.stores.State, Interval: stateInterval}
 	for _, runner := range []*projections.Runner{
-		{Name: projections.State, Sink: n.stores.State, Interval: stateInterval},
+		n.stateRunner,
 		{Name: projections.History, Sink: n.stores.History, Interval: historyInterval},
 	} {
 		runner.Log, runner.Node, runner.Logger = n.stores.Log, n.self, n.logger

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"net"
 	"time"
-
-	"github.com/roomlog/roomlog/ingress/rest"
 )
 
 const (
@@ -17,20 +15,16 @@ const (
 )
 
 // startPublic serves REST, on every node, and sockets on the same port.
-func (n *Node) startPublic(ctx context.Context) error {
+func (n *Node) startPublic(context.Context) error {
 	tlsConfig, err := optionalTLS(n.cfg.TLSCertFile, n.cfg.TLSKeyFile, "")
 	if err != nil {
 		return fmt.Errorf("TLS on the public port: %w", err)
 	}
-	n.api = rest.New(rest.Config{
-		Gateway: n.gateway, Auth: n.auth, Keyring: n.keyring, Outbound: n.cfg.AllowedNetworks, Health: n.health,
-		Logger: n.logger, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
-	})
 	var listener net.Listener
 	drainSockets := func(context.Context) {}
 	switch {
-	case n.cfg.HasRole("egress"):
-		if listener, drainSockets, err = n.startSockets(ctx, tlsConfig); err != nil {
+	case n.hub != nil:
+		if listener, drainSockets, err = n.startSockets(tlsConfig); err != nil {
 			return err
 		}
 	case tlsConfig != nil:

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -17,13 +16,21 @@ import (
 	"github.com/roomlog/roomlog/egress/wire"
 )
 
-// endpoints gives each socket path its protocol.
-func (n *Node) endpoints(hub *egress.Hub) map[string]wire.Accept {
-	games := &game.Endpoint{Hub: hub, FramesPerSecond: n.limit(n.cfg.GameFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth}
-	return map[string]wire.Accept{
-		"/ws/chat": games.Accept,
-		"/ws":      games.Accept,
+// startHub follows the log for this node's sockets, and adds the game protocol.
+func (n *Node) startHub(ctx context.Context) error {
+	if !n.cfg.HasRole("egress") {
+		return nil
 	}
+	from, err := n.stores.State.Checkpoints(ctx)
+	if err != nil {
+		return err
+	}
+	n.hub = egress.NewHub(n.stores.Log, n.gateway, n.auth, n.logger)
+	n.tasks.run(func(ctx context.Context) error { return n.hub.Run(ctx, from) })
+	n.hearers = append(n.hearers, n.hub.Signal)
+	n.games = &game.Endpoint{Hub: n.hub, FramesPerSecond: n.limit(n.cfg.GameFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth}
+	n.endpoints = map[string]wire.Accept{"/ws/chat": n.games.Accept}
+	return nil
 }
 
 // limit returns a rate limit, or 0, which lifts it, if all are switched off.
@@ -35,24 +42,14 @@ func (n *Node) limit(setting int) int {
 }
 
 // startSockets returns the listener of the connections that are not sockets, and how to close those that are.
-func (n *Node) startSockets(ctx context.Context, tlsConfig *tls.Config) (net.Listener, func(context.Context), error) {
-	from, err := n.stores.State.Checkpoints(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	hub := egress.NewHub(n.stores.Log, n.gateway, n.auth, n.logger)
-	n.tasks.run(func(ctx context.Context) error { return hub.Run(ctx, from) })
-	started := time.Now()
-	n.tasks.run(func(ctx context.Context) error { return n.signals.Listen(ctx, started, hub.Signal) })
-
-	endpoints := n.endpoints(hub)
-	paths := slices.Collect(maps.Keys(endpoints))
+func (n *Node) startSockets(tlsConfig *tls.Config) (net.Listener, func(context.Context), error) {
+	paths := slices.Collect(maps.Keys(n.endpoints))
 	server, err := wire.NewServer(wire.Config{
 		MaxMessageBytes: n.cfg.MaxSocketMessageBytes, MaxHeadBytes: n.cfg.MaxHeadBytes, HeadTimeout: n.cfg.HeadTimeout,
 		SendQueueBytes: n.cfg.SendQueueBytes, PingInterval: n.cfg.PingInterval, PongTimeout: n.cfg.PongTimeout,
 		TLS: tlsConfig, Portable: !n.cfg.Epoll, Logger: n.logger,
 	}, paths, func(ctx context.Context, req *wire.Request, conn *wire.Conn) (wire.Handler, error) {
-		accept := endpoints[req.Path]
+		accept := n.endpoints[req.Path]
 		if accept == nil {
 			return nil, &wire.Rejection{Status: http.StatusNotFound}
 		}
@@ -74,7 +71,7 @@ func (n *Node) startSockets(ctx context.Context, tlsConfig *tls.Config) (net.Lis
 			func() float64 { return float64(server.Stats().SlowClosed) }),
 	)
 	return server.Split(n.public), func(ctx context.Context) {
-		hub.Drain(ctx, n.cfg.DrainSpread)
+		n.hub.Drain(ctx, n.cfg.DrainSpread)
 		if err := server.Shutdown(ctx); err != nil {
 			n.logger.Warn("sockets were still open at the end of shutdown_timeout")
 		}

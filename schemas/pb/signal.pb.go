@@ -32,6 +32,7 @@ type Signal struct {
 	//
 	//	*Signal_Typing
 	//	*Signal_ReplyPiece
+	//	*Signal_Usage
 	Body          isSignal_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -106,6 +107,15 @@ func (x *Signal) GetReplyPiece() *ReplyPiece {
 	return nil
 }
 
+func (x *Signal) GetUsage() *Usage {
+	if x != nil {
+		if x, ok := x.Body.(*Signal_Usage); ok {
+			return x.Usage
+		}
+	}
+	return nil
+}
+
 type isSignal_Body interface {
 	isSignal_Body()
 }
@@ -118,9 +128,77 @@ type Signal_ReplyPiece struct {
 	ReplyPiece *ReplyPiece `protobuf:"bytes,4,opt,name=reply_piece,json=replyPiece,proto3,oneof"`
 }
 
+type Signal_Usage struct {
+	Usage *Usage `protobuf:"bytes,5,opt,name=usage,proto3,oneof"`
+}
+
 func (*Signal_Typing) isSignal_Body() {}
 
 func (*Signal_ReplyPiece) isSignal_Body() {}
+
+func (*Signal_Usage) isSignal_Body() {}
+
+// Usage is the REST requests that a node has admitted since its last report.
+type Usage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Time  int64                  `protobuf:"varint,2,opt,name=time,proto3" json:"time,omitempty"`
+	// By tenant id.
+	Requests      map[string]int64 `protobuf:"bytes,3,rep,name=requests,proto3" json:"requests,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Usage) Reset() {
+	*x = Usage{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Usage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Usage) ProtoMessage() {}
+
+func (x *Usage) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Usage.ProtoReflect.Descriptor instead.
+func (*Usage) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Usage) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Usage) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Usage) GetRequests() map[string]int64 {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
 
 type Typing struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -132,7 +210,7 @@ type Typing struct {
 
 func (x *Typing) Reset() {
 	*x = Typing{}
-	mi := &file_roomlog_v1_signal_proto_msgTypes[1]
+	mi := &file_roomlog_v1_signal_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -144,7 +222,7 @@ func (x *Typing) String() string {
 func (*Typing) ProtoMessage() {}
 
 func (x *Typing) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_signal_proto_msgTypes[1]
+	mi := &file_roomlog_v1_signal_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -157,7 +235,7 @@ func (x *Typing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Typing.ProtoReflect.Descriptor instead.
 func (*Typing) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{1}
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Typing) GetUserId() string {
@@ -190,7 +268,7 @@ type ReplyPiece struct {
 
 func (x *ReplyPiece) Reset() {
 	*x = ReplyPiece{}
-	mi := &file_roomlog_v1_signal_proto_msgTypes[2]
+	mi := &file_roomlog_v1_signal_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -202,7 +280,7 @@ func (x *ReplyPiece) String() string {
 func (*ReplyPiece) ProtoMessage() {}
 
 func (x *ReplyPiece) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_signal_proto_msgTypes[2]
+	mi := &file_roomlog_v1_signal_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -215,7 +293,7 @@ func (x *ReplyPiece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplyPiece.ProtoReflect.Descriptor instead.
 func (*ReplyPiece) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{2}
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ReplyPiece) GetSeq() int64 {
@@ -251,14 +329,22 @@ var File_roomlog_v1_signal_proto protoreflect.FileDescriptor
 const file_roomlog_v1_signal_proto_rawDesc = "" +
 	"\n" +
 	"\x17roomlog/v1/signal.proto\x12\n" +
-	"roomlog.v1\"\xaf\x01\n" +
+	"roomlog.v1\"\xda\x01\n" +
 	"\x06Signal\x12\x1b\n" +
 	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12\x17\n" +
 	"\aroom_id\x18\x02 \x01(\tR\x06roomId\x12,\n" +
 	"\x06typing\x18\x03 \x01(\v2\x12.roomlog.v1.TypingH\x00R\x06typing\x129\n" +
 	"\vreply_piece\x18\x04 \x01(\v2\x16.roomlog.v1.ReplyPieceH\x00R\n" +
-	"replyPieceB\x06\n" +
-	"\x04body\";\n" +
+	"replyPiece\x12)\n" +
+	"\x05usage\x18\x05 \x01(\v2\x11.roomlog.v1.UsageH\x00R\x05usageB\x06\n" +
+	"\x04body\"\xa9\x01\n" +
+	"\x05Usage\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x03R\x04time\x12;\n" +
+	"\brequests\x18\x03 \x03(\v2\x1f.roomlog.v1.Usage.RequestsEntryR\brequests\x1a;\n" +
+	"\rRequestsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\";\n" +
 	"\x06Typing\x12\x17\n" +
 	"\auser_id\x18\x01 \x01(\tR\x06userId\x12\x18\n" +
 	"\astarted\x18\x02 \x01(\bR\astarted\"d\n" +
@@ -281,20 +367,24 @@ func file_roomlog_v1_signal_proto_rawDescGZIP() []byte {
 	return file_roomlog_v1_signal_proto_rawDescData
 }
 
-var file_roomlog_v1_signal_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_roomlog_v1_signal_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_roomlog_v1_signal_proto_goTypes = []any{
 	(*Signal)(nil),     // 0: roomlog.v1.Signal
-	(*Typing)(nil),     // 1: roomlog.v1.Typing
-	(*ReplyPiece)(nil), // 2: roomlog.v1.ReplyPiece
+	(*Usage)(nil),      // 1: roomlog.v1.Usage
+	(*Typing)(nil),     // 2: roomlog.v1.Typing
+	(*ReplyPiece)(nil), // 3: roomlog.v1.ReplyPiece
+	nil,                // 4: roomlog.v1.Usage.RequestsEntry
 }
 var file_roomlog_v1_signal_proto_depIdxs = []int32{
-	1, // 0: roomlog.v1.Signal.typing:type_name -> roomlog.v1.Typing
-	2, // 1: roomlog.v1.Signal.reply_piece:type_name -> roomlog.v1.ReplyPiece
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	2, // 0: roomlog.v1.Signal.typing:type_name -> roomlog.v1.Typing
+	3, // 1: roomlog.v1.Signal.reply_piece:type_name -> roomlog.v1.ReplyPiece
+	1, // 2: roomlog.v1.Signal.usage:type_name -> roomlog.v1.Usage
+	4, // 3: roomlog.v1.Usage.requests:type_name -> roomlog.v1.Usage.RequestsEntry
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_signal_proto_init() }
@@ -305,6 +395,7 @@ func file_roomlog_v1_signal_proto_init() {
 	file_roomlog_v1_signal_proto_msgTypes[0].OneofWrappers = []any{
 		(*Signal_Typing)(nil),
 		(*Signal_ReplyPiece)(nil),
+		(*Signal_Usage)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -312,7 +403,7 @@ func file_roomlog_v1_signal_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_roomlog_v1_signal_proto_rawDesc), len(file_roomlog_v1_signal_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

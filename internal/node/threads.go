@@ -1,0 +1,7 @@
+package node
+
+import "context"
+
+func (n *Node) startThreads(context.Context) error {
+	return nil
+}
