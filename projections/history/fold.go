@@ -52,12 +52,19 @@ var (
 // foldedColumn returns what is stored beside a text for search. For ASCII that is nothing, since
 // ClickHouse can fold it.
 func foldedColumn(text string) string {
+	if isASCII(text) {
+		return ""
+	}
+	return fold(text)
+}
+
+func isASCII(text string) bool {
 	for i := range len(text) {
 		if text[i] >= utf8.RuneSelf {
-			return fold(text)
+			return false
 		}
 	}
-	return ""
+	return true
 }
 
 // fold takes case, accents and width out of a text. It also makes a word of each symbol, and of each

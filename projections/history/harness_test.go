@@ -1,12 +1,15 @@
 package history
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/domain/domaintest"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/localstore"
 	"github.com/roomlog/roomlog/internal/localstore/storetest"
 	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -28,6 +31,18 @@ func check(t testing.TB, err error) {
 
 func newConfig(t testing.TB) Config {
 	return Config{URL: storetest.ClickHouse(t), Partitions: testPartitions, QueryTimeout: patience}
+}
+
+// privateEngine starts a ClickHouse with more configuration, in config.d or users.d.
+func privateEngine(t *testing.T, folder, xml string) Config {
+	dir := t.TempDir()
+	folder = filepath.Join(dir, "clickhouse", folder)
+	check(t, os.MkdirAll(folder, 0o700))
+	check(t, os.WriteFile(filepath.Join(folder, "test.xml"), []byte(xml), 0o600))
+	stack, err := localstore.Start(t.Context(), localstore.Options{Dir: dir, NoKafka: true, NoPostgres: true})
+	check(t, err)
+	t.Cleanup(func() { check(t, stack.Stop()) })
+	return Config{URL: stack.ClickHouseURL, Partitions: testPartitions}
 }
 
 func openStore(t testing.TB, cfg Config) *Store {
@@ -60,7 +75,7 @@ func fixtureOn(t *testing.T, cfg Config, seed uint64) *fixture {
 }
 
 func (f *fixture) merges(verb string) {
-	for _, table := range []string{f.tables.Messages, f.tables.Events} {
+	for _, table := range []string{f.tables.Messages, f.tables.Events, f.tables.Activity} {
 		f.exec("SYSTEM " + verb + " MERGES " + table)
 	}
 }
@@ -208,4 +223,11 @@ func sameProtos[T interface{ EqualVT(T) bool }](t testing.TB, got, want []T) {
 			t.Fatalf("got\n%v\nwant\n%v", got[i], want[i])
 		}
 	}
+}
+
+func seqRange(first, last int64) (seqs []int64) {
+	for seq := first; seq <= last; seq++ {
+		seqs = append(seqs, seq)
+	}
+	return seqs
 }

@@ -22,11 +22,15 @@ type column struct {
 }
 
 func columnOf[Row, Value any](name string, rows []Row, value func(*Row) Value) column {
+	return column{name, pluck(rows, value)}
+}
+
+func pluck[Row, Value any](rows []Row, value func(*Row) Value) []Value {
 	values := make([]Value, len(rows))
 	for i := range rows {
 		values[i] = value(&rows[i])
 	}
-	return column{name, values}
+	return values
 }
 
 // insert writes one block, and returns when it is on disk.

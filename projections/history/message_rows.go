@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -113,14 +112,13 @@ func (s *Store) inheritActors(ctx context.Context, rows []messageRow) error {
 }
 
 // theKeys is the condition for the rows of the messages that keyParams names.
-const theKeys = "(tenant_id, room_id, seq) IN " +
-	"(SELECT arrayJoin(arrayZip({tenants:Array(String)}, {rooms:Array(String)}, {seqs:Array(Int64)})))"
+const theKeys = "(tenant_id, room_id, seq) IN arrayZip({tenants:Array(String)}, {rooms:Array(String)}, {seqs:Array(Int64)})"
 
 func keyParams(keys []messageKey) params {
 	return params{
-		"tenants": columnOf("", keys, func(k *messageKey) string { return k.tenant }).values,
-		"rooms":   columnOf("", keys, func(k *messageKey) string { return k.room }).values,
-		"seqs":    columnOf("", keys, func(k *messageKey) int64 { return k.seq }).values,
+		"tenants": pluck(keys, func(k *messageKey) string { return k.tenant }),
+		"rooms":   pluck(keys, func(k *messageKey) string { return k.room }),
+		"seqs":    pluck(keys, func(k *messageKey) int64 { return k.seq }),
 	}
 }
 
@@ -182,5 +180,3 @@ func (s *Store) current(ctx context.Context, keys []messageKey) (map[messageKey]
 	})
 	return found, err
 }
-
-func keyOf(room domain.Stream, seq int64) messageKey { return messageKey{room.Tenant, room.ID, seq} }

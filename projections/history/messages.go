@@ -81,7 +81,7 @@ func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) 
 		if need.Kind != domain.NeedMessage {
 			return nil, 0, fmt.Errorf("history cannot answer a need of kind %d", need.Kind)
 		}
-		keys[i] = keyOf(need.Stream, need.Seq)
+		keys[i] = messageKey{need.Stream.Tenant, need.Stream.ID, need.Seq}
 	}
 	var found map[messageKey]*pb.Message
 	err = s.read(ctx, func(ctx context.Context) error {

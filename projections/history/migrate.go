@@ -23,19 +23,22 @@ func migrate(ctx context.Context, cfg Config, tables schema.Tables) error {
 	if err != nil {
 		return err
 	}
+	layout := schema.Layout{Tables: tables, DatabaseName: options.Auth.Database, Cluster: cfg.Cluster, Replicated: cfg.Replicated}
+	err = findDatabase(ctx, *options, func(conn clickhouse.Conn) error {
+		if err := conn.Exec(ctx, layout.CreateDatabase()); err != nil {
+			return fmt.Errorf("the database %s is missing; create it, or let this user do so: %w", layout.DatabaseName, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
 	s, err := connect(cfg, options, tables)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	layout := schema.Layout{Tables: tables, DatabaseName: options.Auth.Database, Cluster: cfg.Cluster, Replicated: cfg.Replicated}
 	version, err := s.version(ctx)
-	switch {
-	case hasCode(err, codeUnknownDatabase):
-		err = createDatabase(ctx, *options, layout)
-	case hasCode(err, codeUnknownTable):
-		err = nil
-	}
 	if err != nil || version == schema.Version {
 		return err
 	}
@@ -43,19 +46,6 @@ func migrate(ctx context.Context, cfg Config, tables schema.Tables) error {
 		return err
 	}
 	return s.upgrade(ctx, layout, version)
-}
-
-func createDatabase(ctx context.Context, options clickhouse.Options, layout schema.Layout) error {
-	options.Auth.Database = "system"
-	conn, err := clickhouse.Open(&options)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	if err := conn.Exec(ctx, layout.CreateDatabase()); err != nil {
-		return fmt.Errorf("the database %s is missing; create it, or let this user do so: %w", layout.DatabaseName, err)
-	}
-	return nil
 }
 
 // place checks that every host will hold every row, and chooses the tables' path in Keeper.
@@ -84,31 +74,23 @@ func (s *Store) place(ctx context.Context, layout *schema.Layout) error {
 
 // upgrade records the version last, so that a run that is cut short is made again in full.
 func (s *Store) upgrade(ctx context.Context, layout schema.Layout, from int) error {
-	steps := []func() ([]string, error){layout.CreateVersions}
-	for version := from + 1; version <= schema.Version; version++ {
-		steps = append(steps, func() ([]string, error) { return layout.Migration(version) })
+	statements, err := layout.Upgrade(from)
+	if err != nil {
+		return err
 	}
-	if layout.Tables == schema.TableSet("") {
-		steps = append(steps, layout.Views)
-	}
-	for _, step := range steps {
-		statements, err := step()
-		if err != nil {
+	for _, statement := range statements {
+		if err := s.conn.Exec(ctx, statement); err != nil {
 			return err
-		}
-		for _, statement := range statements {
-			if err := s.conn.Exec(ctx, statement); err != nil {
-				return err
-			}
 		}
 	}
 	return s.insert(ctx, s.tables.Versions, []column{{"version", []int32{int32(schema.Version)}}})
 }
 
-// version returns the version of the tables, and refuses one that this build does not know.
+// version returns the version of the tables, 0 if there are none, and refuses one that this build does not know.
 func (s *Store) version(ctx context.Context) (int, error) {
 	var version int32
-	if err := s.conn.QueryRow(ctx, "SELECT max(version) FROM "+s.tables.Versions).Scan(&version); err != nil {
+	err := s.conn.QueryRow(ctx, "SELECT max(version) FROM "+s.tables.Versions).Scan(&version)
+	if err != nil && !hasCode(err, codeUnknownTable) {
 		return 0, fmt.Errorf("read the schema's version from ClickHouse: %w", err)
 	}
 	if int(version) > schema.Version {

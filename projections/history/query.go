@@ -1,22 +1,27 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/roomlog/roomlog/domain"
 )
 
+// MaxLimit is the most hits or ranks that one call returns. A larger limit is clamped.
+const MaxLimit = 1000
+
 // ClickHouse's error codes.
 const (
-	codeUnknownTable    = 60
-	codeUnknownDatabase = 81
-	codeQuorumPending   = 286
+	codeUnknownTable  = 60
+	codeTimeout       = 159
+	codeMemoryLimit   = 241
+	codeQuorumPending = 286
 )
 
 var (
@@ -44,13 +49,9 @@ func (p params) args() []any {
 // each runs a query, and for each row fills dest and calls visit.
 func (s *Store) each(ctx context.Context, sql string, p params, dest []any, visit func() error) error {
 	rows, err := s.conn.Query(ctx, sql, p.args()...)
-	if err == nil {
-		err = visitRows(rows, dest, visit)
+	if err != nil {
+		return err
 	}
-	return err
-}
-
-func visitRows(rows driver.Rows, dest []any, visit func() error) error {
 	defer rows.Close()
 	for rows.Next() {
 		if err := rows.Scan(dest...); err != nil {
@@ -61,6 +62,14 @@ func visitRows(rows driver.Rows, dest []any, visit func() error) error {
 		}
 	}
 	return rows.Err()
+}
+
+// rowLimit gives a limit of 0 its default, and clamps one that is too large.
+func rowLimit(limit, standard int64) (int64, error) {
+	if limit < 0 {
+		return 0, domain.Invalid("limit", "must not be negative")
+	}
+	return min(cmp.Or(limit, standard), MaxLimit), nil
 }
 
 // lane bounds how many queries of one sort run at once.
@@ -86,6 +95,33 @@ func (s *Store) read(ctx context.Context, work func(context.Context) error) erro
 		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	return nil
+}
+
+// report runs a search or an analytics query under the configured caps.
+func (s *Store) report(ctx context.Context, work func(context.Context) error) error {
+	capped, cancel := context.WithTimeout(ctx, s.cfg.QueryTimeout)
+	defer cancel()
+	deadline, _ := capped.Deadline()
+	err := s.reports.run(clickhouse.Context(capped, clickhouse.WithSettings(clickhouse.Settings{
+		"max_memory_usage":   s.cfg.QueryMemoryBytes,
+		"max_execution_time": s.cfg.QueryTimeout.Seconds(),
+	})), work)
+	if _, refused := errors.AsType[*domain.Error](err); err == nil || refused {
+		return err
+	}
+	refusal := errUnavailable
+	switch {
+	case hasCode(err, codeMemoryLimit):
+		refusal = domain.Refuse(domain.CodeTooLarge, "this query needs more memory than it may use (%d bytes): narrow it", s.cfg.QueryMemoryBytes)
+	case hasCode(err, codeTimeout), ctx.Err() == nil && !time.Now().Before(deadline):
+		refusal = domain.Refuse(domain.CodeUnavailable, "this query took longer than %v: narrow it, or try again", s.cfg.QueryTimeout)
+	}
+	return fmt.Errorf("%w: %w", refusal, err)
+}
+
+// inTenant is the condition for the rows of the parameter "tenant", less those of deleted rooms.
+func (s *Store) inTenant() string {
+	return "tenant_id = {tenant:String} AND room_id NOT IN (SELECT room_id FROM " + s.tables.DeletedRooms + " WHERE tenant_id = {tenant:String})"
 }
 
 // inRoom is the condition for the rows of the room that roomParams names, unless it is deleted.

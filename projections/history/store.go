@@ -64,19 +64,43 @@ func open(ctx context.Context, cfg Config, tables schema.Tables) (*Store, error)
 	if err != nil {
 		return nil, err
 	}
+	unmigrated := fmt.Errorf("the ClickHouse database %s lacks this version's tables: run `roomlog migrate`", options.Auth.Database)
+	if err := findDatabase(ctx, *options, func(clickhouse.Conn) error { return unmigrated }); err != nil {
+		return nil, err
+	}
 	s, err := connect(cfg, options, tables)
 	if err != nil {
 		return nil, err
 	}
 	version, err := s.version(ctx)
-	if hasCode(err, codeUnknownDatabase, codeUnknownTable) || err == nil && version < schema.Version {
-		err = fmt.Errorf("the ClickHouse database %s lacks this version's tables: run `roomlog migrate`", options.Auth.Database)
+	if err == nil && version < schema.Version {
+		err = unmigrated
 	}
 	if err != nil {
 		s.Close()
 		return nil, err
 	}
 	return s, nil
+}
+
+// findDatabase calls missing if the database is not there. It asks from the system database, because
+// the engine that `roomlog dev` runs aborts when a client logs in to one that does not exist.
+func findDatabase(ctx context.Context, options clickhouse.Options, missing func(clickhouse.Conn) error) error {
+	name := params{"name": options.Auth.Database}
+	options.Auth.Database = "system"
+	conn, err := clickhouse.Open(&options)
+	if err != nil {
+		return fmt.Errorf("connect to ClickHouse: %w", err)
+	}
+	defer conn.Close()
+	var exists bool
+	if err := conn.QueryRow(ctx, "EXISTS DATABASE {name:Identifier}", name.args()...).Scan(&exists); err != nil {
+		return fmt.Errorf("reach ClickHouse: %w", err)
+	}
+	if exists {
+		return nil
+	}
+	return missing(conn)
 }
 
 func connect(cfg Config, options *clickhouse.Options, tables schema.Tables) (*Store, error) {

@@ -51,6 +51,7 @@ type logged struct {
 // changes is what one write adds to each table.
 type changes struct {
 	messages     []messageRow
+	activity     []messageRow
 	events       []logged
 	deletedRooms []domain.Stream
 }
@@ -60,7 +61,7 @@ func sortOut(batches []projections.Batch, stored []eventlog.Position) changes {
 	for _, b := range batches {
 		records += len(b.Records)
 	}
-	c := changes{messages: make([]messageRow, 0, records)}
+	c := changes{messages: make([]messageRow, 0, records), activity: make([]messageRow, 0, records)}
 	for _, b := range batches {
 		for _, rec := range b.Records {
 			for _, e := range rec.Events {
@@ -75,7 +76,11 @@ func sortOut(batches []projections.Batch, stored []eventlog.Position) changes {
 
 func (c *changes) add(e logged) {
 	if m := domain.MessageOf(e.Event); m != nil {
-		c.messages = append(c.messages, newMessageRow(e, m))
+		row := newMessageRow(e, m)
+		c.messages = append(c.messages, row)
+		if m.Revision == 0 && m.Kind != pb.MessageKind_MESSAGE_KIND_SYSTEM {
+			c.activity = append(c.activity, row)
+		}
 	}
 	switch e.Body.(type) {
 	case *pb.Event_MessagePosted:
@@ -99,6 +104,9 @@ func (s *Store) store(ctx context.Context, c changes) error {
 	var inserts errgroup.Group
 	if len(c.messages) > 0 {
 		inserts.Go(func() error { return s.insertMessages(ctx, c.messages) })
+	}
+	if len(c.activity) > 0 {
+		inserts.Go(func() error { return s.insertActivity(ctx, c.activity) })
 	}
 	if len(c.events) > 0 {
 		inserts.Go(func() error { return s.insertEvents(ctx, c.events) })

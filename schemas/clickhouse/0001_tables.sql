@@ -2,7 +2,8 @@
 -- merges them, so only roomlog reads them. Everyone else reads the views.
 
 -- An edit or a deletion adds a row of a higher revision. It has the same created_at, so it lands
--- in the same partition, where merges can replace the old one.
+-- in the same partition, where merges can replace the old one. Each merge builds the text index
+-- anew, which is most of what a message costs, so merges take more parts at once than by default.
 CREATE TABLE IF NOT EXISTS {{.Messages}} {{.OnCluster}} (
     tenant_id         LowCardinality(String),
     room_id           String,
@@ -33,7 +34,7 @@ CREATE TABLE IF NOT EXISTS {{.Messages}} {{.OnCluster}} (
 ENGINE = {{.Replacing .Messages "revision"}}
 PARTITION BY toYear(created_at)
 ORDER BY (tenant_id, room_id, seq)
-SETTINGS index_granularity = 1024, {{template "durable"}};
+SETTINGS index_granularity = 1024, merge_selector_base = 10, {{template "durable"}};
 
 -- Every event of a room but message.posted, which the message's row stands for.
 CREATE TABLE IF NOT EXISTS {{.Events}} {{.OnCluster}} (
@@ -52,6 +53,20 @@ ENGINE = {{.Replacing .Events}}
 PARTITION BY toYear(time)
 ORDER BY (tenant_id, room_id, version)
 SETTINGS index_granularity = 1024, {{template "durable"}};
+
+-- Who posted where and when, for analytics; system messages are left out. Exact counts need FINAL.
+-- In order of time, parts hardly overlap and FINAL has next to nothing to do; in order of room,
+-- it has to merge every row.
+CREATE TABLE IF NOT EXISTS {{.Activity}} {{.OnCluster}} (
+    tenant_id  LowCardinality(String),
+    created_at DateTime64(9, 'UTC') CODEC(Delta, LZ4),
+    room_id    String,
+    sender_id  String
+)
+ENGINE = {{.Replacing .Activity}}
+PARTITION BY toYear(created_at)
+ORDER BY (tenant_id, created_at, room_id)
+SETTINGS {{template "durable"}};
 
 -- Every read leaves these rooms out, whether or not their rows have been purged yet.
 CREATE TABLE IF NOT EXISTS {{.DeletedRooms}} {{.OnCluster}} (

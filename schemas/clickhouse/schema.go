@@ -30,7 +30,7 @@ var templates = template.Must(template.Must(template.New("").Parse(durable)).Par
 
 // Tables names one set of tables.
 type Tables struct {
-	Messages, Events, DeletedRooms, Checkpoints, Identity, Versions string
+	Messages, Events, Activity, DeletedRooms, Checkpoints, Identity, Versions string
 }
 
 // TableSet returns the set whose names end in suffix. The set that serves has none.
@@ -38,6 +38,7 @@ func TableSet(suffix string) Tables {
 	return Tables{
 		Messages:     "message_rows" + suffix,
 		Events:       "event_rows" + suffix,
+		Activity:     "activity_rows" + suffix,
 		DeletedRooms: "deleted_rooms" + suffix,
 		Checkpoints:  "checkpoints" + suffix,
 		Identity:     "log_identity" + suffix,
@@ -61,19 +62,18 @@ func (l Layout) CreateDatabase() string {
 	return "CREATE DATABASE IF NOT EXISTS " + l.Database() + " " + l.OnCluster()
 }
 
-// CreateVersions returns the statement that creates the table of applied versions.
-func (l Layout) CreateVersions() ([]string, error) { return l.render("versions.sql") }
-
-// Migration returns the statements that lead to a version from the one before.
-func (l Layout) Migration(version int) ([]string, error) { return l.render(migrations[version-1]) }
-
-// Views returns the statements that point the public views at the tables.
-func (l Layout) Views() ([]string, error) { return l.render("views.sql") }
-
-func (l Layout) render(file string) ([]string, error) {
+// Upgrade returns the statements that take the tables from a version, or from nothing at 0, to Version.
+// For the set that serves, they end with the views.
+func (l Layout) Upgrade(from int) ([]string, error) {
+	names := append([]string{"versions.sql"}, migrations[from:]...)
+	if l.Tables == TableSet("") {
+		names = append(names, "views.sql")
+	}
 	var sql strings.Builder
-	if err := templates.ExecuteTemplate(&sql, file, l); err != nil {
-		return nil, fmt.Errorf("render %s: %w", file, err)
+	for _, name := range names {
+		if err := templates.ExecuteTemplate(&sql, name, l); err != nil {
+			return nil, fmt.Errorf("render %s: %w", name, err)
+		}
 	}
 	return strings.Split(strings.TrimSuffix(sql.String(), ";\n"), ";\n"), nil
 }

@@ -1,0 +1,169 @@
+package history
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+const (
+	defaultHits     = 50
+	maxSearchOffset = 10_000
+	maxSearchRunes  = 256
+	// spareMatches are asked for beyond the page, so that a few stale ones need no second query.
+	spareMatches = 32
+	maxMatches   = 200_000
+)
+
+// SearchQuery asks for the messages that hold every word of a text.
+type SearchQuery struct {
+	// Text has no operators: punctuation in a word must be in the message too.
+	Text string
+	// RoomIDs are the rooms that the caller may read. With none, nothing is found.
+	RoomIDs []string
+	// Limit is 50 if zero. Offset may be up to 10,000.
+	Limit, Offset int64
+}
+
+// Hit is a message that a search found, as it now stands.
+type Hit struct {
+	RoomID  string
+	Message *pb.Message
+}
+
+// Search returns a page of the matching messages, newest first.
+func (s *Store) Search(ctx context.Context, tenant string, q SearchQuery) (hits []Hit, err error) {
+	if q.Limit, err = rowLimit(q.Limit, defaultHits); err != nil {
+		return nil, err
+	}
+	if q.Offset < 0 || q.Offset > maxSearchOffset {
+		return nil, domain.Invalid("offset", "must be from 0 to %d", maxSearchOffset)
+	}
+	words, err := searchWords(q.Text)
+	if err != nil || len(q.RoomIDs) == 0 {
+		return nil, err
+	}
+	err = s.report(ctx, func(ctx context.Context) error {
+		matches, err := s.currentMatches(ctx, tenant, q.RoomIDs, words, int(q.Offset+q.Limit))
+		if err != nil || len(matches) <= int(q.Offset) {
+			return err
+		}
+		page := matches[q.Offset:]
+		messages, err := s.current(ctx, keysOf(page))
+		for _, match := range page {
+			// It may have been edited or deleted since it matched.
+			if m := messages[match.messageKey]; m != nil && m.Revision == match.revision {
+				hits = append(hits, Hit{match.room, m})
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return hits, nil
+}
+
+func searchWords(text string) ([]string, error) {
+	if utf8.RuneCountInString(text) > maxSearchRunes {
+		return nil, domain.Invalid("q", "must be at most %d characters", maxSearchRunes)
+	}
+	var words []string
+	for word := range strings.FieldsSeq(text) {
+		words = append(words, strings.Fields(fold(word))...)
+	}
+	if len(words) == 0 {
+		return nil, domain.Invalid("q", "must hold something to search for")
+	}
+	return slices.Compact(slices.Sorted(slices.Values(words))), nil
+}
+
+// rowID names one revision of a message.
+type rowID struct {
+	messageKey
+	revision int64
+}
+
+func keysOf(rows []rowID) []messageKey {
+	return pluck(rows, func(r *rowID) messageKey { return r.messageKey })
+}
+
+// currentMatches returns the newest matching rows that no other has replaced. Weeding out the few
+// stale ones afterwards costs far less than FINAL over all that match.
+func (s *Store) currentMatches(ctx context.Context, tenant string, rooms, words []string, want int) ([]rowID, error) {
+	sql, p := s.matchQuery(tenant, rooms, words)
+	for limit := want + spareMatches; limit <= maxMatches; limit *= 4 {
+		p["limit"] = limit
+		matches, err := s.rowIDs(ctx, sql, p)
+		if err != nil || len(matches) == 0 {
+			return nil, err
+		}
+		exhausted := len(matches) < limit
+		if matches, err = s.withoutStale(ctx, matches); err != nil {
+			return nil, err
+		}
+		if exhausted || len(matches) >= want {
+			return matches[:min(want, len(matches))], nil
+		}
+	}
+	return nil, domain.Refuse(domain.CodeUnavailable, "too many of the matching messages have just changed: add a word, or try again later")
+}
+
+// matchQuery finds rows by their tokens in the index. A word of several tokens, or with
+// punctuation, is then looked for in the text of those rows.
+func (s *Store) matchQuery(tenant string, rooms, words []string) (string, params) {
+	where := s.inTenant() + " AND room_id IN {rooms:Array(String)}"
+	p := params{"tenant": tenant, "rooms": rooms}
+	if tokens := strings.FieldsFunc(strings.Join(words, " "), splits); len(tokens) > 0 {
+		where += " AND hasAllTokens(search_text, {tokens:Array(String)})"
+		p["tokens"] = tokens
+	}
+	for i, word := range words {
+		if !strings.ContainsFunc(word, splits) {
+			continue
+		}
+		name := fmt.Sprint("word", i)
+		p[name] = word
+		found := "position(folded_text, {" + name + ":String}) > 0"
+		if isASCII(word) {
+			found += " OR positionCaseInsensitive(text, {" + name + ":String}) > 0"
+		}
+		where += " AND (" + found + ")"
+	}
+	// With its top-k filter on, ClickHouse reads and splits the text of rows that the index has already matched.
+	return "SELECT tenant_id, room_id, seq, revision FROM " + s.tables.Messages + " WHERE " + where +
+		" ORDER BY created_at DESC, room_id LIMIT {limit:UInt32} SETTINGS use_top_k_dynamic_filtering = 0", p
+}
+
+func (s *Store) withoutStale(ctx context.Context, rows []rowID) ([]rowID, error) {
+	sql := "SELECT tenant_id, room_id, seq, max(revision) FROM " + s.tables.Messages +
+		" WHERE revision > 0 AND " + theKeys + " GROUP BY tenant_id, room_id, seq"
+	revised, err := s.rowIDs(ctx, sql, keyParams(keysOf(rows)))
+	latest := make(map[messageKey]int64, len(revised))
+	for _, r := range revised {
+		latest[r.messageKey] = r.revision
+	}
+	seen := make(map[messageKey]bool, len(rows))
+	return slices.DeleteFunc(rows, func(r rowID) bool {
+		if seen[r.messageKey] || r.revision != latest[r.messageKey] {
+			return true
+		}
+		seen[r.messageKey] = true
+		return false
+	}), err
+}
+
+// rowIDs runs a query for tenant, room, seq and revision.
+func (s *Store) rowIDs(ctx context.Context, sql string, p params) (rows []rowID, err error) {
+	var r rowID
+	err = s.each(ctx, sql, p, []any{&r.tenant, &r.room, &r.seq, &r.revision}, func() error {
+		rows = append(rows, r)
+		return nil
+	})
+	return rows, err
+}
