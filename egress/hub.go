@@ -28,12 +28,20 @@ type Gateway interface {
 	Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error)
 }
 
+// Presence counts each user's sockets. Its methods must not block.
+type Presence interface {
+	Join(tenant, user string)
+	Leave(tenant, user string)
+}
+
 // Hub knows which of this node's sockets follow what.
 type Hub struct {
 	Gateway Gateway
 	Auth    *auth.Authenticator
-	log     *eventlog.Log
-	logger  *slog.Logger
+	// Presence is optional, and must be set before the first session starts.
+	Presence Presence
+	log      *eventlog.Log
+	logger   *slog.Logger
 
 	// mu guards the maps, and each session's and subscription's place in them. Events are delivered under it.
 	mu       sync.Mutex

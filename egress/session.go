@@ -48,6 +48,7 @@ type Session struct {
 	identity atomic.Pointer[auth.Identity]
 	// lastTarget is that of the commands in flight. Only the socket's reader touches it.
 	lastTarget string
+	present    atomic.Bool // the hub's Presence counts the session
 
 	// The hub's lock guards the rest.
 	protocol   Protocol
@@ -64,7 +65,8 @@ func (h *Hub) NewSession(conn *wire.Conn, id *auth.Identity) *Session {
 	return s
 }
 
-// Start registers the session. Unless it fails, Close must be called when the socket has closed.
+// Start registers the session, which makes its user online. Unless it fails, Close must be called
+// when the socket has closed.
 func (s *Session) Start(ctx context.Context, protocol Protocol) error {
 	s.hub.mu.Lock()
 	if s.hub.draining {
@@ -77,6 +79,10 @@ func (s *Session) Start(ctx context.Context, protocol Protocol) error {
 	if err := s.adopt(ctx, s.Identity()); err != nil {
 		s.Close()
 		return err
+	}
+	if s.hub.Presence != nil {
+		s.hub.Presence.Join(s.Caller().Tenant, s.user)
+		s.present.Store(true)
 	}
 	return nil
 }
@@ -91,6 +97,9 @@ func (s *Session) Switch(protocol Protocol) {
 
 // Close unregisters the session.
 func (s *Session) Close() {
+	if s.present.Swap(false) {
+		s.hub.Presence.Leave(s.Caller().Tenant, s.user)
+	}
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	s.unfollow()

@@ -22,6 +22,7 @@ import (
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/internal/outbound"
+	"github.com/roomlog/roomlog/internal/presence"
 	"github.com/roomlog/roomlog/internal/seal"
 	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/projections/state"
@@ -57,6 +58,7 @@ type Node struct {
 	stateRunner      *projections.Runner // nil without the projections role
 	hub              *egress.Hub         // nil without the egress role
 	games            *game.Endpoint
+	presence         *presence.Tracker
 	// endpoints gives each socket path its protocol, and hearers get every signal. Both are complete before they are used.
 	endpoints map[string]wire.Accept
 	hearers   []func(*pb.Signal)
@@ -70,7 +72,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	// Each step builds on those before it, and stops before them.
 	for _, step := range []func(context.Context) error{
 		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway,
-		n.startAPI, n.startHub, n.startInbox, n.startMobile, n.startThreads, n.startDelivery, n.startInsights,
+		n.startAPI, n.startHub, n.startPresence, n.startInbox, n.startMobile, n.startThreads, n.startDelivery, n.startInsights,
 		n.startLagMetrics, n.startSignals, n.startPublic,
 	} {
 		if err := step(ctx); err != nil {

@@ -33,6 +33,7 @@ type Signal struct {
 	//	*Signal_Typing
 	//	*Signal_ReplyPiece
 	//	*Signal_Usage
+	//	*Signal_Presence
 	Body          isSignal_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -116,6 +117,15 @@ func (x *Signal) GetUsage() *Usage {
 	return nil
 }
 
+func (x *Signal) GetPresence() *Presence {
+	if x != nil {
+		if x, ok := x.Body.(*Signal_Presence); ok {
+			return x.Presence
+		}
+	}
+	return nil
+}
+
 type isSignal_Body interface {
 	isSignal_Body()
 }
@@ -132,11 +142,17 @@ type Signal_Usage struct {
 	Usage *Usage `protobuf:"bytes,5,opt,name=usage,proto3,oneof"`
 }
 
+type Signal_Presence struct {
+	Presence *Presence `protobuf:"bytes,6,opt,name=presence,proto3,oneof"`
+}
+
 func (*Signal_Typing) isSignal_Body() {}
 
 func (*Signal_ReplyPiece) isSignal_Body() {}
 
 func (*Signal_Usage) isSignal_Body() {}
+
+func (*Signal_Presence) isSignal_Body() {}
 
 // Usage is the REST requests that a node has admitted since its last report.
 type Usage struct {
@@ -324,19 +340,469 @@ func (x *ReplyPiece) GetText() string {
 	return ""
 }
 
+// Presence is what one node says about the users who have a socket on it. A user's hash is XXH64 of
+// the tenant's id, a slash and the user's id. Its lowest 8 bits are the user's shard.
+type Presence struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Drawn anew at each start.
+	Node uint64 `protobuf:"fixed64,1,opt,name=node,proto3" json:"node,omitempty"`
+	// Types that are valid to be assigned to Body:
+	//
+	//	*Presence_Changes_
+	//	*Presence_Heartbeat_
+	//	*Presence_Request_
+	//	*Presence_Listing_
+	//	*Presence_Goodbye_
+	Body          isPresence_Body `protobuf_oneof:"body"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence) Reset() {
+	*x = Presence{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence) ProtoMessage() {}
+
+func (x *Presence) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence.ProtoReflect.Descriptor instead.
+func (*Presence) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Presence) GetNode() uint64 {
+	if x != nil {
+		return x.Node
+	}
+	return 0
+}
+
+func (x *Presence) GetBody() isPresence_Body {
+	if x != nil {
+		return x.Body
+	}
+	return nil
+}
+
+func (x *Presence) GetChanges() *Presence_Changes {
+	if x != nil {
+		if x, ok := x.Body.(*Presence_Changes_); ok {
+			return x.Changes
+		}
+	}
+	return nil
+}
+
+func (x *Presence) GetHeartbeat() *Presence_Heartbeat {
+	if x != nil {
+		if x, ok := x.Body.(*Presence_Heartbeat_); ok {
+			return x.Heartbeat
+		}
+	}
+	return nil
+}
+
+func (x *Presence) GetRequest() *Presence_Request {
+	if x != nil {
+		if x, ok := x.Body.(*Presence_Request_); ok {
+			return x.Request
+		}
+	}
+	return nil
+}
+
+func (x *Presence) GetListing() *Presence_Listing {
+	if x != nil {
+		if x, ok := x.Body.(*Presence_Listing_); ok {
+			return x.Listing
+		}
+	}
+	return nil
+}
+
+func (x *Presence) GetGoodbye() *Presence_Goodbye {
+	if x != nil {
+		if x, ok := x.Body.(*Presence_Goodbye_); ok {
+			return x.Goodbye
+		}
+	}
+	return nil
+}
+
+type isPresence_Body interface {
+	isPresence_Body()
+}
+
+type Presence_Changes_ struct {
+	Changes *Presence_Changes `protobuf:"bytes,2,opt,name=changes,proto3,oneof"`
+}
+
+type Presence_Heartbeat_ struct {
+	Heartbeat *Presence_Heartbeat `protobuf:"bytes,3,opt,name=heartbeat,proto3,oneof"`
+}
+
+type Presence_Request_ struct {
+	Request *Presence_Request `protobuf:"bytes,4,opt,name=request,proto3,oneof"`
+}
+
+type Presence_Listing_ struct {
+	Listing *Presence_Listing `protobuf:"bytes,5,opt,name=listing,proto3,oneof"`
+}
+
+type Presence_Goodbye_ struct {
+	Goodbye *Presence_Goodbye `protobuf:"bytes,6,opt,name=goodbye,proto3,oneof"`
+}
+
+func (*Presence_Changes_) isPresence_Body() {}
+
+func (*Presence_Heartbeat_) isPresence_Body() {}
+
+func (*Presence_Request_) isPresence_Body() {}
+
+func (*Presence_Listing_) isPresence_Body() {}
+
+func (*Presence_Goodbye_) isPresence_Body() {}
+
+type Presence_Users struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TenantId      string                 `protobuf:"bytes,1,opt,name=tenant_id,json=tenantId,proto3" json:"tenant_id,omitempty"`
+	UserIds       []string               `protobuf:"bytes,2,rep,name=user_ids,json=userIds,proto3" json:"user_ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Users) Reset() {
+	*x = Presence_Users{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Users) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Users) ProtoMessage() {}
+
+func (x *Presence_Users) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Users.ProtoReflect.Descriptor instead.
+func (*Presence_Users) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 0}
+}
+
+func (x *Presence_Users) GetTenantId() string {
+	if x != nil {
+		return x.TenantId
+	}
+	return ""
+}
+
+func (x *Presence_Users) GetUserIds() []string {
+	if x != nil {
+		return x.UserIds
+	}
+	return nil
+}
+
+// Changes names those whose first socket on the node has opened, or whose last has closed.
+type Presence_Changes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Online        []*Presence_Users      `protobuf:"bytes,1,rep,name=online,proto3" json:"online,omitempty"`
+	Offline       []*Presence_Users      `protobuf:"bytes,2,rep,name=offline,proto3" json:"offline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Changes) Reset() {
+	*x = Presence_Changes{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Changes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Changes) ProtoMessage() {}
+
+func (x *Presence_Changes) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Changes.ProtoReflect.Descriptor instead.
+func (*Presence_Changes) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 1}
+}
+
+func (x *Presence_Changes) GetOnline() []*Presence_Users {
+	if x != nil {
+		return x.Online
+	}
+	return nil
+}
+
+func (x *Presence_Changes) GetOffline() []*Presence_Users {
+	if x != nil {
+		return x.Offline
+	}
+	return nil
+}
+
+type Presence_Heartbeat struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// By shard, the XOR of its users' hashes. Empty if the node has no users.
+	Digests       []uint64 `protobuf:"fixed64,1,rep,packed,name=digests,proto3" json:"digests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Heartbeat) Reset() {
+	*x = Presence_Heartbeat{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Heartbeat) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Heartbeat) ProtoMessage() {}
+
+func (x *Presence_Heartbeat) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Heartbeat.ProtoReflect.Descriptor instead.
+func (*Presence_Heartbeat) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 2}
+}
+
+func (x *Presence_Heartbeat) GetDigests() []uint64 {
+	if x != nil {
+		return x.Digests
+	}
+	return nil
+}
+
+// Request asks a node to list some of its shards.
+type Presence_Request struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Node          uint64                 `protobuf:"fixed64,1,opt,name=node,proto3" json:"node,omitempty"`
+	Shards        []uint32               `protobuf:"varint,2,rep,packed,name=shards,proto3" json:"shards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Request) Reset() {
+	*x = Presence_Request{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Request) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Request) ProtoMessage() {}
+
+func (x *Presence_Request) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Request.ProtoReflect.Descriptor instead.
+func (*Presence_Request) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 3}
+}
+
+func (x *Presence_Request) GetNode() uint64 {
+	if x != nil {
+		return x.Node
+	}
+	return 0
+}
+
+func (x *Presence_Request) GetShards() []uint32 {
+	if x != nil {
+		return x.Shards
+	}
+	return nil
+}
+
+// Listing is all of a shard's users for whom (hash >> 8) % parts is part.
+type Presence_Listing struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Shard         uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	Part          uint32                 `protobuf:"varint,2,opt,name=part,proto3" json:"part,omitempty"`
+	Parts         uint32                 `protobuf:"varint,3,opt,name=parts,proto3" json:"parts,omitempty"`
+	Users         []*Presence_Users      `protobuf:"bytes,4,rep,name=users,proto3" json:"users,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Listing) Reset() {
+	*x = Presence_Listing{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Listing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Listing) ProtoMessage() {}
+
+func (x *Presence_Listing) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Listing.ProtoReflect.Descriptor instead.
+func (*Presence_Listing) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 4}
+}
+
+func (x *Presence_Listing) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *Presence_Listing) GetPart() uint32 {
+	if x != nil {
+		return x.Part
+	}
+	return 0
+}
+
+func (x *Presence_Listing) GetParts() uint32 {
+	if x != nil {
+		return x.Parts
+	}
+	return 0
+}
+
+func (x *Presence_Listing) GetUsers() []*Presence_Users {
+	if x != nil {
+		return x.Users
+	}
+	return nil
+}
+
+type Presence_Goodbye struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Presence_Goodbye) Reset() {
+	*x = Presence_Goodbye{}
+	mi := &file_roomlog_v1_signal_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Presence_Goodbye) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Presence_Goodbye) ProtoMessage() {}
+
+func (x *Presence_Goodbye) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_signal_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Presence_Goodbye.ProtoReflect.Descriptor instead.
+func (*Presence_Goodbye) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_signal_proto_rawDescGZIP(), []int{4, 5}
+}
+
 var File_roomlog_v1_signal_proto protoreflect.FileDescriptor
 
 const file_roomlog_v1_signal_proto_rawDesc = "" +
 	"\n" +
 	"\x17roomlog/v1/signal.proto\x12\n" +
-	"roomlog.v1\"\xda\x01\n" +
+	"roomlog.v1\"\x8e\x02\n" +
 	"\x06Signal\x12\x1b\n" +
 	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12\x17\n" +
 	"\aroom_id\x18\x02 \x01(\tR\x06roomId\x12,\n" +
 	"\x06typing\x18\x03 \x01(\v2\x12.roomlog.v1.TypingH\x00R\x06typing\x129\n" +
 	"\vreply_piece\x18\x04 \x01(\v2\x16.roomlog.v1.ReplyPieceH\x00R\n" +
 	"replyPiece\x12)\n" +
-	"\x05usage\x18\x05 \x01(\v2\x11.roomlog.v1.UsageH\x00R\x05usageB\x06\n" +
+	"\x05usage\x18\x05 \x01(\v2\x11.roomlog.v1.UsageH\x00R\x05usage\x122\n" +
+	"\bpresence\x18\x06 \x01(\v2\x14.roomlog.v1.PresenceH\x00R\bpresenceB\x06\n" +
 	"\x04body\"\xa9\x01\n" +
 	"\x05Usage\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x12\n" +
@@ -353,7 +819,32 @@ const file_roomlog_v1_signal_proto_rawDesc = "" +
 	"\x03seq\x18\x01 \x01(\x03R\x03seq\x12\x18\n" +
 	"\aattempt\x18\x02 \x01(\x06R\aattempt\x12\x16\n" +
 	"\x06offset\x18\x03 \x01(\x03R\x06offset\x12\x12\n" +
-	"\x04text\x18\x04 \x01(\tR\x04textB'Z%github.com/roomlog/roomlog/schemas/pbb\x06proto3"
+	"\x04text\x18\x04 \x01(\tR\x04text\"\xea\x05\n" +
+	"\bPresence\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\x06R\x04node\x128\n" +
+	"\achanges\x18\x02 \x01(\v2\x1c.roomlog.v1.Presence.ChangesH\x00R\achanges\x12>\n" +
+	"\theartbeat\x18\x03 \x01(\v2\x1e.roomlog.v1.Presence.HeartbeatH\x00R\theartbeat\x128\n" +
+	"\arequest\x18\x04 \x01(\v2\x1c.roomlog.v1.Presence.RequestH\x00R\arequest\x128\n" +
+	"\alisting\x18\x05 \x01(\v2\x1c.roomlog.v1.Presence.ListingH\x00R\alisting\x128\n" +
+	"\agoodbye\x18\x06 \x01(\v2\x1c.roomlog.v1.Presence.GoodbyeH\x00R\agoodbye\x1a?\n" +
+	"\x05Users\x12\x1b\n" +
+	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12\x19\n" +
+	"\buser_ids\x18\x02 \x03(\tR\auserIds\x1as\n" +
+	"\aChanges\x122\n" +
+	"\x06online\x18\x01 \x03(\v2\x1a.roomlog.v1.Presence.UsersR\x06online\x124\n" +
+	"\aoffline\x18\x02 \x03(\v2\x1a.roomlog.v1.Presence.UsersR\aoffline\x1a%\n" +
+	"\tHeartbeat\x12\x18\n" +
+	"\adigests\x18\x01 \x03(\x06R\adigests\x1a5\n" +
+	"\aRequest\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\x06R\x04node\x12\x16\n" +
+	"\x06shards\x18\x02 \x03(\rR\x06shards\x1a{\n" +
+	"\aListing\x12\x14\n" +
+	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\rR\x04part\x12\x14\n" +
+	"\x05parts\x18\x03 \x01(\rR\x05parts\x120\n" +
+	"\x05users\x18\x04 \x03(\v2\x1a.roomlog.v1.Presence.UsersR\x05users\x1a\t\n" +
+	"\aGoodbyeB\x06\n" +
+	"\x04bodyB'Z%github.com/roomlog/roomlog/schemas/pbb\x06proto3"
 
 var (
 	file_roomlog_v1_signal_proto_rawDescOnce sync.Once
@@ -367,24 +858,40 @@ func file_roomlog_v1_signal_proto_rawDescGZIP() []byte {
 	return file_roomlog_v1_signal_proto_rawDescData
 }
 
-var file_roomlog_v1_signal_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_roomlog_v1_signal_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_roomlog_v1_signal_proto_goTypes = []any{
-	(*Signal)(nil),     // 0: roomlog.v1.Signal
-	(*Usage)(nil),      // 1: roomlog.v1.Usage
-	(*Typing)(nil),     // 2: roomlog.v1.Typing
-	(*ReplyPiece)(nil), // 3: roomlog.v1.ReplyPiece
-	nil,                // 4: roomlog.v1.Usage.RequestsEntry
+	(*Signal)(nil),             // 0: roomlog.v1.Signal
+	(*Usage)(nil),              // 1: roomlog.v1.Usage
+	(*Typing)(nil),             // 2: roomlog.v1.Typing
+	(*ReplyPiece)(nil),         // 3: roomlog.v1.ReplyPiece
+	(*Presence)(nil),           // 4: roomlog.v1.Presence
+	nil,                        // 5: roomlog.v1.Usage.RequestsEntry
+	(*Presence_Users)(nil),     // 6: roomlog.v1.Presence.Users
+	(*Presence_Changes)(nil),   // 7: roomlog.v1.Presence.Changes
+	(*Presence_Heartbeat)(nil), // 8: roomlog.v1.Presence.Heartbeat
+	(*Presence_Request)(nil),   // 9: roomlog.v1.Presence.Request
+	(*Presence_Listing)(nil),   // 10: roomlog.v1.Presence.Listing
+	(*Presence_Goodbye)(nil),   // 11: roomlog.v1.Presence.Goodbye
 }
 var file_roomlog_v1_signal_proto_depIdxs = []int32{
-	2, // 0: roomlog.v1.Signal.typing:type_name -> roomlog.v1.Typing
-	3, // 1: roomlog.v1.Signal.reply_piece:type_name -> roomlog.v1.ReplyPiece
-	1, // 2: roomlog.v1.Signal.usage:type_name -> roomlog.v1.Usage
-	4, // 3: roomlog.v1.Usage.requests:type_name -> roomlog.v1.Usage.RequestsEntry
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	2,  // 0: roomlog.v1.Signal.typing:type_name -> roomlog.v1.Typing
+	3,  // 1: roomlog.v1.Signal.reply_piece:type_name -> roomlog.v1.ReplyPiece
+	1,  // 2: roomlog.v1.Signal.usage:type_name -> roomlog.v1.Usage
+	4,  // 3: roomlog.v1.Signal.presence:type_name -> roomlog.v1.Presence
+	5,  // 4: roomlog.v1.Usage.requests:type_name -> roomlog.v1.Usage.RequestsEntry
+	7,  // 5: roomlog.v1.Presence.changes:type_name -> roomlog.v1.Presence.Changes
+	8,  // 6: roomlog.v1.Presence.heartbeat:type_name -> roomlog.v1.Presence.Heartbeat
+	9,  // 7: roomlog.v1.Presence.request:type_name -> roomlog.v1.Presence.Request
+	10, // 8: roomlog.v1.Presence.listing:type_name -> roomlog.v1.Presence.Listing
+	11, // 9: roomlog.v1.Presence.goodbye:type_name -> roomlog.v1.Presence.Goodbye
+	6,  // 10: roomlog.v1.Presence.Changes.online:type_name -> roomlog.v1.Presence.Users
+	6,  // 11: roomlog.v1.Presence.Changes.offline:type_name -> roomlog.v1.Presence.Users
+	6,  // 12: roomlog.v1.Presence.Listing.users:type_name -> roomlog.v1.Presence.Users
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_signal_proto_init() }
@@ -396,6 +903,14 @@ func file_roomlog_v1_signal_proto_init() {
 		(*Signal_Typing)(nil),
 		(*Signal_ReplyPiece)(nil),
 		(*Signal_Usage)(nil),
+		(*Signal_Presence)(nil),
+	}
+	file_roomlog_v1_signal_proto_msgTypes[4].OneofWrappers = []any{
+		(*Presence_Changes_)(nil),
+		(*Presence_Heartbeat_)(nil),
+		(*Presence_Request_)(nil),
+		(*Presence_Listing_)(nil),
+		(*Presence_Goodbye_)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -403,7 +918,7 @@ func file_roomlog_v1_signal_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_roomlog_v1_signal_proto_rawDesc), len(file_roomlog_v1_signal_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
