@@ -53,6 +53,7 @@ type world struct {
 	rule readerRule
 	seen map[string]int
 	now  int64
+	calm bool // nothing happens by chance
 
 	log                []eventlog.Raw
 	strays             []eventlog.Raw // may land at any time
@@ -84,7 +85,7 @@ func simulate(seed uint64, rule readerRule, seen map[string]int) (broken violati
 	return ""
 }
 
-func (w *world) chance(percent int) bool { return w.rand.IntN(100) < percent }
+func (w *world) chance(percent int) bool { return !w.calm && w.rand.IntN(100) < percent }
 
 func (w *world) check(holds bool, format string, args ...any) {
 	if !holds {
