@@ -110,12 +110,13 @@ func TestValuesReadAsPeopleWriteThem(t *testing.T) {
 	got, err := load(t, nil, "--roles=Egress,", "--roles", " ingress", "--kafka-tls", "--rate-limits=OFF", "--migrate=false",
 		"--max-text-bytes=1.5 KiB", "--max-body-bytes=2MB", "--max-head-bytes=16000", "--max-token-ttl=7d", "--drain-spread=0",
 		"--log-level=WARNING", "--kafka-brokers=a,[::1]:9", "--allowed-origins=HTTPS://App.example:443/",
-		"--allowed-networks=10.1.2.3/16,::1")
+		"--allowed-networks=10.1.2.3/16,::1", "--advertise=fd00::7", "--max-id-chars=512")
 	if err != nil {
 		t.Fatal(err)
 	}
 	want := Default()
 	want.given = got.given
+	want.Advertise, want.Limits.IDChars = "fd00::7", 512
 	want.Roles, want.KafkaTLS, want.RateLimits, want.Migrate = []string{"egress", "ingress"}, true, false, false
 	want.Limits.TextBytes, want.MaxBodyBytes, want.MaxHeadBytes = 1536, 2_000_000, 16000
 	want.MaxTokenTTL, want.DrainSpread, want.LogLevel = 168*time.Hour, 0, slog.LevelWarn
@@ -131,6 +132,11 @@ func TestABadValueNamesItsSettingAndItsSource(t *testing.T) {
 		"kafka_partitions":     {"0", "1025", "many", "1.5"},
 		"max_members_per_room": {"10.000", "10,000"},
 		"max_body_bytes":       {"0", "-1", "1M", "16.000", "NaN", "99999999999GiB"},
+		"max_id_chars":         {"513"},
+		"max_name_chars":       {"4097"},
+		"max_text_bytes":       {"513KiB"},
+		"max_meta_bytes":       {"1MiB"},
+		"advertise":            {"9000", ":9000", "a:0", "http://a"},
 		"token_ttl":            {"60", "0s", "-1h", "999999d"},
 		"roles":                {"ingres", ","},
 		"listen":               {"8080", "http://localhost:80", ":70000"},
@@ -138,7 +144,7 @@ func TestABadValueNamesItsSettingAndItsSource(t *testing.T) {
 		"log_level":            {"loud"},
 		"kafka_prefix":         {"a b"},
 		"kafka_brokers":        {"kafka://ann:" + password + "@a:9092"},
-		"allowed_origins":      {"example.com", "https://example.com/app"},
+		"allowed_origins":      {"example.com", "https://example.com/app", "https://*.example.com"},
 		"allowed_networks":     {"10.0.0.0/33"},
 	} {
 		for _, value := range values {

@@ -23,8 +23,9 @@ var (
 	secret         = kind[string]{label: "secret", parse: anyText, exposure: hidden}
 	name           = kind[string]{label: "name", want: "made of letters, digits, dots, dashes and underscores", parse: parseName}
 	address        = kind[string]{label: "address", want: "host:port or :port", parse: parseAddress}
+	reachable      = kind[string]{label: "address", want: "a host, or host:port with a port other than 0", parse: parseReachable}
 	broker         = kind[string]{want: "host:port, with no scheme or user", parse: parseBroker, exposure: unquoted}
-	origin         = kind[string]{want: "an origin such as https://app.example.com", parse: parseOrigin}
+	origin         = kind[string]{want: "a whole origin such as https://app.example.com, or * alone", parse: parseOrigin}
 	network        = kind[netip.Prefix]{want: "an IP address or a range such as 10.1.0.0/16", parse: parseNetwork}
 	onOff          = kind[bool]{label: "switch", want: "on or off", parse: parseSwitch}
 	level          = kind[slog.Level]{label: "level", want: "debug, info, warn or error", parse: parseLevel}
@@ -65,6 +66,22 @@ func between(least, most int64) kind[int] {
 	}}
 }
 
+func sizeUpTo(most int) kind[int] {
+	return kind[int]{label: size.label, want: "a size from 1 to " + formatSize(most) + ", such as 16384 or 16KiB", parse: func(s string) (int, bool) {
+		n, ok := parseSize(s)
+		return n, ok && n <= most
+	}}
+}
+
+// parseReachable reads an address that others connect to. A host alone gets its port later.
+func parseReachable(s string) (string, bool) {
+	if _, err := netip.ParseAddr(s); err == nil || namePattern.MatchString(s) {
+		return s, strings.Trim(s, "0123456789") != "" // digits alone were meant as a port
+	}
+	_, ok := parseAddress(s)
+	return s, ok && !strings.HasPrefix(s, ":") && !strings.HasSuffix(s, ":0")
+}
+
 func parseAddress(s string) (string, bool) {
 	host, port, err := net.SplitHostPort(s)
 	if err != nil || strings.ContainsAny(host, "/@, \t") {
@@ -88,7 +105,7 @@ func parseOrigin(s string) (string, bool) {
 	}
 	s = strings.ToLower(strings.TrimSuffix(s, "/"))
 	u, err := url.Parse(s)
-	if err != nil || u.Host == "" || s != u.Scheme+"://"+u.Host {
+	if err != nil || u.Host == "" || strings.Contains(s, "*") || s != u.Scheme+"://"+u.Host {
 		return "", false
 	}
 	return strings.TrimSuffix(s, map[string]string{"http": ":80", "https": ":443"}[u.Scheme]), true

@@ -52,14 +52,14 @@ func (c *Config) sections() []section {
 func (c *Config) nodeSettings() []setting {
 	return []setting{
 		{"listen", one(&c.Listen, address), "127.0.0.1:8080", "Address for REST and sockets"},
-		{"internal_listen", one(&c.InternalListen, address), "127.0.0.1:0", "Address for calls from other nodes; port 0 takes a free one"},
-		{"advertise", one(&c.Advertise, address), "", "Address at which other nodes reach this one, if not the bound internal address"},
+		{"internal_listen", one(&c.InternalListen, address), "127.0.0.1:0", "Address for calls from other nodes, metrics and profiles; port 0 takes a free one"},
+		{"advertise", one(&c.Advertise, reachable), "", "Host, or host:port, at which other nodes reach the internal port; by default the bound address, or the host's name if that is every interface"},
 		{"roles", list(&c.Roles, choice("ingress", "egress", "projections")), "ingress,egress,projections", "Roles that this node runs"},
 		{"migrate", one(&c.Migrate, onOff), "on", "Create or upgrade topics and tables at start"},
 		{"log_level", one(&c.LogLevel, level), "info", "Least level to log: debug, info, warn or error"},
 		{"log_format", one(&c.LogFormat, choice("text", "json")), "text", "Form of log lines: text or json"},
 		{"shutdown_timeout", one(&c.ShutdownTimeout, duration), "25s", "Longest wait for work in flight at shutdown"},
-		{"drain_spread", one(&c.DrainSpread, durationOrZero), "2s", "Time over which sockets are told to reconnect at shutdown"},
+		{"drain_spread", one(&c.DrainSpread, durationOrZero), "2s", "Longest time over which sockets are told to reconnect at shutdown"},
 		{"tls_cert_file", one(&c.TLSCertFile, file), "", "PEM certificate chain that turns on TLS for the public port"},
 		{"tls_key_file", one(&c.TLSKeyFile, file), "", "PEM key of the public certificate"},
 		{"internal_tls_cert_file", one(&c.InternalTLSCertFile, file), "", "PEM certificate chain that turns on TLS between nodes"},
@@ -90,12 +90,12 @@ func (c *Config) storeSettings() []setting {
 
 func (c *Config) accessSettings() []setting {
 	return []setting{
-		{"cluster_secret", one(&c.ClusterSecret, secret), "", "Secret that all nodes share; at least 16 characters"},
+		{"cluster_secret", one(&c.ClusterSecret, secret), "", "Secret that all nodes share, and that signs user tokens; at least 16 characters"},
 		{"encryption_key", one(&c.EncryptionKey, secret), "", "Key that seals tenants' webhook, JWT and agent secrets; at least 16 characters"},
 		{"old_encryption_keys", list(&c.OldEncryptionKeys, secret), "", "Earlier encryption keys, kept to open what they sealed"},
 		{"master_api_key", one(&c.MasterAPIKey, secret), "", "The operator's key, sent as X-Master-Key"},
-		{"allowed_origins", list(&c.AllowedOrigins, origin), "", "Other origins that browsers may call from, such as https://app.example.com"},
-		{"cookie_name", one(&c.CookieName, name), "fs_token", "Cookie that may carry a user token"},
+		{"allowed_origins", list(&c.AllowedOrigins, origin), "", "Other origins whose pages may call REST and use the cookie, such as https://app.example.com; * opens REST to all, but not the cookie"},
+		{"cookie_name", one(&c.CookieName, name), "fs_token", "Cookie that may carry a user token when a socket opens"},
 		{"token_ttl", one(&c.TokenTTL, duration), "1h", "Life of a user token, unless its request names another"},
 		{"max_token_ttl", one(&c.MaxTokenTTL, duration), "720h", "Longest life that a request may ask for a user token"},
 		{"allowed_networks", list(&c.AllowedNetworks, network), "", "Private ranges that tenants' URLs may reach, such as 10.1.0.0/16"},
@@ -104,14 +104,14 @@ func (c *Config) accessSettings() []setting {
 
 func (c *Config) rateSettings() []setting {
 	return []setting{
-		{"rate_limits", one(&c.RateLimits, onOff), "on", "Enforce rate limits; off lifts every one"},
-		{"default_rate_limit", one(&c.DefaultRateLimit, count), "100", "Requests a second for a tenant with no limit of its own"},
+		{"rate_limits", one(&c.RateLimits, onOff), "on", "Enforce rate limits; off lifts every one on this node"},
+		{"default_rate_limit", one(&c.DefaultRateLimit, count), "100", "REST requests a second, over all nodes, for a tenant with no limit of its own"},
 		{"game_frames_per_second", one(&c.GameFramesPerSecond, count), "40", "Frames a second from one game socket"},
 		{"inbox_frames_per_second", one(&c.InboxFramesPerSecond, count), "100", "Frames a second from one inbox socket"},
 		{"mobile_frames_per_minute", one(&c.MobileFramesPerMinute, count), "300", "Frames a minute from one mobile socket"},
 		{"thread_messages_per_minute", one(&c.ThreadMessagesPerMinute, count), "10", "Thread messages a minute from one user"},
 		{"thread_messages_per_hour", one(&c.ThreadMessagesPerHour, count), "100", "Thread messages an hour from one user"},
-		{"thread_max_content_bytes", one(&c.ThreadMaxContentBytes, size), "4KiB", "Largest text that a user may send to a thread"},
+		{"thread_max_content_bytes", one(&c.ThreadMaxContentBytes, size), "4KiB", "Largest text that a user may send to a thread; max_text_bytes applies too"},
 		{"thread_idle_timeout", one(&c.ThreadIdleTimeout, duration), "5m", "Idle time after which a thread socket is closed"},
 		{"thread_archive_after", one(&c.ThreadArchiveAfter, duration), "720h", "Time after which a thread is archived"},
 	}
@@ -119,11 +119,14 @@ func (c *Config) rateSettings() []setting {
 
 func (c *Config) sizeSettings() []setting {
 	limits := domain.DefaultLimits()
+	// A message with its meta and its author's profile must fit a record of 4 MiB, and a page of them a
+	// reply between nodes. An id takes up to 4 bytes a character, and an entry of a Postgres index 2,704.
+	content, idChars, nameChars := sizeUpTo(512<<10), between(1, 512), between(1, 4096)
 	return []setting{
-		{"max_text_bytes", one(&c.Limits.TextBytes, size), formatSize(limits.TextBytes), "Largest message text"},
-		{"max_meta_bytes", one(&c.Limits.MetaBytes, size), formatSize(limits.MetaBytes), "Largest meta, metadata, custom data or notification payload"},
-		{"max_id_chars", one(&c.Limits.IDChars, count), strconv.Itoa(limits.IDChars), "Longest id, in characters"},
-		{"max_name_chars", one(&c.Limits.NameChars, count), strconv.Itoa(limits.NameChars), "Longest name, in characters"},
+		{"max_text_bytes", one(&c.Limits.TextBytes, content), formatSize(limits.TextBytes), "Largest message text; at most 512KiB"},
+		{"max_meta_bytes", one(&c.Limits.MetaBytes, content), formatSize(limits.MetaBytes), "Largest meta, metadata, custom data or notification payload; at most 512KiB"},
+		{"max_id_chars", one(&c.Limits.IDChars, idChars), strconv.Itoa(limits.IDChars), "Longest id, in characters; at most 512"},
+		{"max_name_chars", one(&c.Limits.NameChars, nameChars), strconv.Itoa(limits.NameChars), "Longest name, in characters; at most 4096"},
 		{"max_members_per_request", one(&c.Limits.MembersPerRequest, count), strconv.Itoa(limits.MembersPerRequest), "Most members that one request may list"},
 		{"max_members_per_room", one(&c.Limits.MembersPerRoom, count), strconv.Itoa(limits.MembersPerRoom), "Most members of a room"},
 		{"max_socket_message_bytes", one(&c.MaxSocketMessageBytes, size), "128KiB", "Largest socket message; a larger one closes the socket with 1009"},
@@ -135,7 +138,7 @@ func (c *Config) sizeSettings() []setting {
 		{"ping_interval", one(&c.PingInterval, duration), "25s", "Time between pings to a socket"},
 		{"pong_timeout", one(&c.PongTimeout, duration), "20s", "Time that a socket has to answer a ping"},
 		{"epoll", one(&c.Epoll, onOff), "on", "Watch idle sockets with epoll, on Linux"},
-		{"owner_cache_bytes", one(&c.OwnerCacheBytes, size), "256MiB", "Room state that a node's partition owners keep in memory"},
+		{"owner_cache_bytes", one(&c.OwnerCacheBytes, size), "256MiB", "Room state that a node's partition owners keep in memory; as much again may hold events that a projection lacks, and then writes are refused"},
 	}
 }
 
