@@ -19,17 +19,19 @@ import (
 // ErrForbiddenAddress is the cause of a request to an address that the operator has not allowed.
 var ErrForbiddenAddress = errors.New("the address is private or reserved, and not in allowed_networks")
 
-// reserved lists what is not public although netip calls it global unicast. The last three carry an
+// reserved lists what is not public although netip calls it global unicast. The last four carry an
 // IPv4 address inside an IPv6 one.
 var reserved = []netip.Prefix{
 	netip.MustParsePrefix("0.0.0.0/8"),
 	netip.MustParsePrefix("100.64.0.0/10"),
+	netip.MustParsePrefix("168.63.129.16/32"), // Azure's platform services
 	netip.MustParsePrefix("192.0.0.0/24"),
 	netip.MustParsePrefix("198.18.0.0/15"),
 	netip.MustParsePrefix("240.0.0.0/4"),
 	netip.MustParsePrefix("fec0::/10"),
 	netip.MustParsePrefix("::/96"),
 	netip.MustParsePrefix("64:ff9b::/32"),
+	netip.MustParsePrefix("2001::/32"),
 	netip.MustParsePrefix("2002::/16"),
 }
 

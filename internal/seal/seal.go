@@ -6,6 +6,7 @@ import (
 	"crypto/cipher"
 	"crypto/hkdf"
 	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/hex"
 	"fmt"
 
@@ -48,6 +49,12 @@ func (k *Keyring) Seal(tenant, secret string) *pb.Sealed {
 		return &pb.Sealed{}
 	}
 	return &pb.Sealed{KeyId: k.current, Data: k.keys[k.current].Seal(nil, nil, []byte(secret), []byte(tenant))}
+}
+
+// Holds reports whether sealed is that very secret under the current key, so that Seal would gain nothing.
+func (k *Keyring) Holds(tenant string, sealed *pb.Sealed, secret string) bool {
+	held, err := k.Open(tenant, sealed)
+	return err == nil && sealed.GetKeyId() == k.current && subtle.ConstantTimeCompare([]byte(held), []byte(secret)) == 1
 }
 
 // Open returns the secret, or "" if there is none.
