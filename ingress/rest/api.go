@@ -1,15 +1,18 @@
 // Package rest is the REST API: it authenticates a request, translates it to the gateway's commands
 // and reads, and translates the outcome back. It holds no rule of chat.
 //
-// api.go and call.go are the frame that every route shares, also those that other packages mount.
-// Each other file has the routes of one noun.
+// api.go, guards.go, call.go and response.go are the frame that every route shares, also those that
+// other packages mount. Each other file has the routes of one noun.
 package rest
 
 import (
+	"fmt"
 	"log/slog"
 	"net/http"
+	"runtime/debug"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/ingress"
@@ -21,27 +24,34 @@ import (
 
 // Config is what the API works with.
 type Config struct {
-	Gateway  *ingress.Gateway
+	Gateway *ingress.Gateway
+	// Auth also counts each caller that it admits against the tenant's rate limit.
 	Auth     *auth.Authenticator
 	Keyring  *seal.Keyring
 	Outbound outbound.Policy
 	Health   HealthCheck
 	Logger   *slog.Logger
 
-	MaxBodyBytes, MaxJSONDepth int
+	AllowedOrigins                           []string
+	MaxHeadBytes, MaxBodyBytes, MaxJSONDepth int
 }
 
 // API is an http.Handler. Routes are added before it serves.
 type API struct {
 	Config
-	mux *http.ServeMux
+	mux      *http.ServeMux
+	handler  http.Handler
+	patterns []string
+	started  time.Time
 }
 
 // New returns the API with the routes of this package.
 func New(cfg Config) *API {
-	a := &API{Config: cfg, mux: http.NewServeMux()}
-	a.mux.HandleFunc("/", a.noRoute)
+	a := &API{Config: cfg, mux: http.NewServeMux(), started: time.Now()}
+	a.handler = allowOrigins(cfg.AllowedOrigins, a.mux)
+	a.route("/", Public, a.noRoute)
 	a.healthRoutes()
+	a.metricRoutes()
 	a.tenantRoutes()
 	a.credentialRoutes()
 	a.userRoutes()
@@ -54,7 +64,7 @@ func New(cfg Config) *API {
 	return a
 }
 
-func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.mux.ServeHTTP(w, r) }
+func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.handler.ServeHTTP(w, r) }
 
 // Access says who may call a route. What they may do in a room is the domain's business.
 type Access uint8
@@ -75,18 +85,50 @@ type Handler func(c *Call) (Response, error)
 
 // Handle adds a route, given as a pattern of http.ServeMux with a method.
 func (a *API) Handle(pattern string, access Access, handle Handler) {
-	a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-		c := &Call{Request: r, api: a, writer: w}
-		var response Response
-		err := a.admit(c, access)
-		if err == nil {
-			response, err = handle(c)
-		}
-		if err != nil {
-			response = a.refusal(r, err)
-		}
-		response.write(w)
+	a.patterns = append(a.patterns, pattern)
+	a.route(pattern, access, handle)
+}
+
+// Patterns lists the routes that were added by Handle, sorted.
+func (a *API) Patterns() []string { return slices.Sorted(slices.Values(a.patterns)) }
+
+// Absent gives 404, with a reason, for a route that other nodes have and this one does not.
+func (a *API) Absent(pattern, reason string) {
+	a.route(pattern, Public, func(*Call) (Response, error) {
+		return Response{}, domain.Refuse(domain.CodeNotFound, "%s", reason)
 	})
+}
+
+func (a *API) route(pattern string, access Access, handle Handler) {
+	a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		began, c := time.Now(), &Call{Request: r, api: a, writer: w}
+		response, refused := a.checkHead(r)
+		if !refused {
+			var err error
+			if response, err = a.answer(c, access, handle); err != nil {
+				response = a.refusal(r, err)
+			}
+		}
+		observe(pattern, response.Status, began)
+		if refused || c.overflowed {
+			response.writeEarly(w, r)
+		} else {
+			response.write(w)
+		}
+	})
+}
+
+// answer turns a panic into an internal error. net/http would drop the connection, and log it as mere noise.
+func (a *API) answer(c *Call, access Access, handle Handler) (_ Response, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if err := a.admit(c, access); err != nil {
+		return Response{}, err
+	}
+	return handle(c)
 }
 
 // Mount adds a route that is not a JSON call.
@@ -121,16 +163,16 @@ func (a *API) admit(c *Call, access Access) (err error) {
 var methods = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
 
 // noRoute gives 404 and 405 in the error envelope.
-func (a *API) noRoute(w http.ResponseWriter, r *http.Request) {
+func (a *API) noRoute(c *Call) (Response, error) {
 	allowed := slices.DeleteFunc(slices.Clone(methods), func(method string) bool {
-		_, pattern := a.mux.Handler(&http.Request{Method: method, Host: r.Host, URL: r.URL})
+		_, pattern := a.mux.Handler(&http.Request{Method: method, Host: c.Host, URL: c.URL})
 		return pattern == "/"
 	})
 	if len(allowed) == 0 {
-		a.refusal(r, domain.Refuse(domain.CodeNotFound, "no such route")).write(w)
-		return
+		return Response{}, domain.Refuse(domain.CodeNotFound, "no such route")
 	}
 	list := strings.Join(allowed, ", ")
-	w.Header().Set("Allow", list)
-	envelope(http.StatusMethodNotAllowed, errorBody{Code: "METHOD_NOT_ALLOWED", Message: "this route takes " + list}).write(w)
+	response := envelope(http.StatusMethodNotAllowed, errorBody{Code: "METHOD_NOT_ALLOWED", Message: "this route takes " + list})
+	response.Header = http.Header{"Allow": {list}}
+	return response, nil
 }

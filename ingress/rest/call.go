@@ -3,10 +3,13 @@ package rest
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"io"
+	"math"
 	"mime"
 	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
@@ -33,6 +36,8 @@ type Call struct {
 	writer http.ResponseWriter
 	body   *jsonio.Object
 	fault  error
+	// overflowed is set when the body was too large to read to its end.
+	overflowed bool
 }
 
 // Fail keeps a fault of the input, if it is the first. It ignores nil.
@@ -61,9 +66,9 @@ func (c *Call) JSON() *jsonio.Object {
 func (c *Call) readBody() (*jsonio.Object, error) {
 	control := http.NewResponseController(c.writer)
 	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout)) // fails only on a closed connection, and so will the read
-	data, err := io.ReadAll(http.MaxBytesReader(c.writer, c.Body, int64(c.api.MaxBodyBytes)))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, domain.Refuse(domain.CodeTooLarge, "the request body is larger than %d bytes", c.api.MaxBodyBytes)
+	data, err := io.ReadAll(io.LimitReader(c.Body, int64(c.api.MaxBodyBytes)+1))
+	if c.overflowed = len(data) > c.api.MaxBodyBytes; c.overflowed {
+		return nil, c.api.errLargeBody()
 	} else if err != nil {
 		return nil, domain.Refuse(domain.CodeInvalid, "the request body did not arrive whole")
 	}
@@ -78,13 +83,34 @@ func (c *Call) readBody() (*jsonio.Object, error) {
 	return jsonio.Parse(data, c.api.MaxJSONDepth)
 }
 
+// Query returns a query parameter. A query that does not parse is a fault: passing over the bad
+// part, as URL.Query does, would answer another question than the one asked.
+func (c *Call) Query(name string) string {
+	query, err := url.ParseQuery(c.URL.RawQuery)
+	if err != nil {
+		c.Fail(domain.Refuse(domain.CodeInvalid, "the query string is malformed: percent-encode %% as %%25 and ; as %%3B"))
+	}
+	return query.Get(name)
+}
+
+func (c *Call) queryBool(name string) bool {
+	b, err := strconv.ParseBool(cmp.Or(c.Query(name), "false"))
+	if err != nil {
+		c.Fail(domain.Invalid(name, "must be true or false"))
+	}
+	return b
+}
+
 // OptQueryInt returns a query parameter that must not be negative, or nil if it is absent.
 func (c *Call) OptQueryInt(name string) *int64 {
-	text := c.URL.Query().Get(name)
+	text := c.Query(name)
 	if text == "" {
 		return nil
 	}
 	n, ok := jsonio.ParseInt(text)
+	if !ok && strings.Trim(text, "0123456789") == "" {
+		n, ok = math.MaxInt64, true // as far past every limit and head as the number itself
+	}
 	if !ok || n < 0 {
 		c.Fail(domain.Invalid(name, "must be a whole number, 0 or more"))
 		return nil

@@ -18,11 +18,10 @@ type healthJSON struct {
 }
 
 func (a *API) healthRoutes() {
-	started := time.Now()
 	a.Handle("GET /health", Public, func(c *Call) (Response, error) {
 		problem, writable := a.Health(c.Context())
 		// The service's name is the one that clients of this API check for.
-		body := healthJSON{"ok", "chatapi", time.Since(started).Round(time.Second).String(), writable, problem}
+		body := healthJSON{"ok", "chatapi", time.Since(a.started).Round(time.Second).String(), writable, problem}
 		if problem != "" {
 			body.Status = "error"
 			return Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Retry-After": {"1"}}, Body: body}, nil

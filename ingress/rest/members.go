@@ -34,7 +34,7 @@ func pageOfMembers(c *Call, withBanned bool) ([]*pb.Member, error) {
 }
 
 func listMembers(c *Call) (Response, error) {
-	members, err := pageOfMembers(c, c.URL.Query().Get("include_banned") == "true")
+	members, err := pageOfMembers(c, c.queryBool("include_banned"))
 	return OK(Each(members, showMember)), err
 }
 

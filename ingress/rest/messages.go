@@ -15,7 +15,7 @@ func (a *API) messageRoutes() {
 	a.Handle("POST /rooms/{room_id}/system-messages", BackendAlone, sendMessage)
 	a.Handle("GET /rooms/{room_id}/messages", User, a.listMessages)
 	a.Handle("PUT "+message, User, a.editMessage)
-	a.Handle("DELETE "+message, UserOrBackend, deleteMessage)
+	a.Handle("DELETE "+message, User, deleteMessage)
 	a.Handle("PUT "+message+"/reactions/{emoji}", User, react(true))
 	a.Handle("DELETE "+message+"/reactions/{emoji}", User, react(false))
 }

@@ -1,8 +1,12 @@
 package rest
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
+	"maps"
 	"net/http"
+	"strconv"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/jsonio"
@@ -26,26 +30,27 @@ func Created(body any) Response { return Response{Status: http.StatusCreated, Bo
 func NoContent() Response { return Response{Status: http.StatusNoContent} }
 
 func (r Response) write(w http.ResponseWriter) {
+	body, raw := r.Body.([]byte)
+	if !raw && r.Body != nil {
+		var text bytes.Buffer
+		encoder := json.NewEncoder(&text)
+		encoder.SetEscapeHTML(false)
+		if err := encoder.Encode(r.Body); err != nil {
+			envelope(http.StatusInternalServerError, errorBody{Code: "INTERNAL_ERROR", Message: "the answer could not be encoded"}).write(w)
+			return
+		}
+		body = text.Bytes()
+	}
 	h := w.Header()
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
 	if r.Body != nil {
 		h.Set("Content-Type", "application/json")
+		h.Set("Content-Length", strconv.Itoa(len(body)))
 	}
-	for name, values := range r.Header {
-		h[name] = values
-	}
+	maps.Copy(h, r.Header)
 	w.WriteHeader(r.Status)
-	// A failed write means that the client is gone, and there is nobody to tell.
-	switch body := r.Body.(type) {
-	case nil:
-	case []byte:
-		_, _ = w.Write(body)
-	default:
-		encoder := json.NewEncoder(w)
-		encoder.SetEscapeHTML(false)
-		_ = encoder.Encode(body)
-	}
+	_, _ = w.Write(body) // a failure means that the client is gone, and there is nobody to tell
 }
 
 // Time is nanoseconds since the Unix epoch, shown as in every protocol.
@@ -85,12 +90,14 @@ func (a *API) refusal(r *http.Request, err error) Response {
 	as, known := refusals[refusal.Code]
 	if !known || refusal.Code == domain.CodeInternal {
 		// The pattern, not the URL, which may hold a token.
-		a.Logger.Error("answer a request", "route", r.Pattern, "error", err)
+		a.Logger.Error("answer a request", "route", r.Pattern, "error", cmp.Or(refusal.Cause, err))
 		as = refusals[domain.CodeInternal]
 	}
 	response := envelope(as.status, errorBody{as.code, refusal.Message, refusal.Field, refusal.RoomID})
 	if as.retryAfter != "" {
 		response.Header = http.Header{"Retry-After": {as.retryAfter}}
+	} else if as.status == http.StatusUnauthorized {
+		response.Header = http.Header{"Www-Authenticate": {"Bearer"}}
 	}
 	return response
 }

@@ -79,6 +79,10 @@ func (a *API) createRoom(c *Call) (Response, error) {
 		Kind:    pb.RoomKind(choice(body.String("type"), "ROOM_KIND_", pb.RoomKind_value)),
 		UserIds: body.IDs("members"), Name: body.OptString("name"), Metadata: body.JSONText("metadata"),
 	}
+	if create.Kind == pb.RoomKind_ROOM_KIND_GROUP && len(create.UserIds) == 0 {
+		// Most likely a misspelt field, and nobody would ever see the room.
+		c.Fail(domain.Invalid("members", "of a group must list at least one user"))
+	}
 	created, err := c.Do("", &pb.Command{Body: &pb.Command_CreateRoom{CreateRoom: create}})
 	if err != nil {
 		return Response{}, err

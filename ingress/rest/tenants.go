@@ -43,10 +43,16 @@ func showTenant(t *pb.Tenant) tenantJSON {
 	}
 }
 
-func readTenant(c *Call, id, key string) (tenantJSON, error) {
+// getTenant also makes the rest of the call act for that tenant.
+func getTenant(c *Call, id string) (*pb.Tenant, error) {
 	c.Caller = domain.Backend(id)
 	reply, err := c.Do("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}})
-	shown := showTenant(reply.GetTenant())
+	return reply.GetTenant(), err
+}
+
+func readTenant(c *Call, id, key string) (tenantJSON, error) {
+	tenant, err := getTenant(c, id)
+	shown := showTenant(tenant)
 	shown.APIKey = key
 	return shown, err
 }
@@ -88,6 +94,10 @@ func patched[T any](c *Call, name string, get func(string) *T) *T {
 
 func (a *API) configureTenant(c *Call) (Response, error) {
 	id, body := c.PathValue("tenant_id"), c.JSON()
+	old, err := getTenant(c, id)
+	if err != nil {
+		return Response{}, err
+	}
 	url := func(name string) *string {
 		text := patched(c, name, body.OptString)
 		if text != nil {
@@ -96,9 +106,10 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 		}
 		return text
 	}
-	secret := func(name string) *pb.Sealed {
+	secret := func(name string, held *pb.Sealed) *pb.Sealed {
 		text := patched(c, name, body.OptString)
-		if text == nil {
+		// Sealing the same secret anew would count as a change, and revoke the tokens that it signed.
+		if text == nil || a.Keyring.Holds(id, held, *text) {
 			return nil
 		}
 		c.Fail(domain.CheckSecret(name, *text))
@@ -106,10 +117,9 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 	}
 	settings := &pb.ConfigureTenant{
 		RateLimit:  patched(c, "rate_limit", body.OptInt),
-		WebhookUrl: url("webhook_url"), WebhookSecret: secret("webhook_secret"),
-		JwksUrl: url("jwks_url"), JwtSecret: secret("jwt_secret"),
+		WebhookUrl: url("webhook_url"), WebhookSecret: secret("webhook_secret", old.Settings.GetWebhookSecret()),
+		JwksUrl: url("jwks_url"), JwtSecret: secret("jwt_secret", old.Settings.GetJwtSecret()),
 	}
-	c.Caller = domain.Backend(id)
 	if _, err := c.Do("", &pb.Command{Body: &pb.Command_ConfigureTenant{ConfigureTenant: settings}}); err != nil {
 		return Response{}, err
 	}

@@ -70,5 +70,9 @@ func (a *Authenticator) APIKey(ctx context.Context, key, user string) (*Identity
 	if user != "" {
 		id.User, id.Authority = user, pb.Authority_AUTHORITY_VOUCHED
 	}
-	return a.admit(ctx, id, t)
+	admitted, err := a.admit(ctx, id, t)
+	if domain.HasCode(err, domain.CodeInvalid) {
+		return nil, &domain.Error{Code: domain.CodeUnauthenticated, Field: "X-User-Id", Message: "Invalid X-User-Id header: " + err.Error()}
+	}
+	return admitted, err
 }

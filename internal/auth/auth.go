@@ -45,6 +45,7 @@ type Authenticator struct {
 	cfg        Config
 	signingKey []byte
 	keySets    *keySets
+	allow      func(tenant string, perSecond int64) bool // nil for no rate limit
 }
 
 // New returns an Authenticator.
@@ -52,6 +53,15 @@ func New(cfg Config) *Authenticator {
 	mac := hmac.New(sha256.New, []byte(cfg.ClusterSecret))
 	mac.Write([]byte("roomlog token"))
 	return &Authenticator{cfg: cfg, signingKey: mac.Sum(nil), keySets: newKeySets(cfg.Client)}
+}
+
+// Metered returns an Authenticator that also refuses, with domain.CodeRateLimited, a caller whose
+// tenant is over its limit. It asks only once a credential has proved good, so that strangers cannot
+// use a tenant's allowance up, and before it reads or creates the user, so that a refusal is cheap.
+func (a *Authenticator) Metered(allow func(tenant string, perSecond int64) bool) *Authenticator {
+	metered := *a
+	metered.allow = allow
+	return &metered
 }
 
 func refuse(message string) error { return domain.Refuse(domain.CodeUnauthenticated, "%s", message) }

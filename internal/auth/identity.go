@@ -42,7 +42,10 @@ const (
 	onCredential
 )
 
-var errRevoked = refuse("The credential has been revoked")
+var (
+	errRevoked     = refuse("The credential has been revoked")
+	errRateLimited = domain.Refuse(domain.CodeRateLimited, "Rate limit exceeded. Try again in 60 seconds")
+)
 
 func tenantBasis(kind basisKind, t *pb.Tenant) basis {
 	source := t.KeyHash
@@ -69,6 +72,9 @@ func (a *Authenticator) admit(ctx context.Context, id Identity, t *pb.Tenant) (*
 		return nil, errRevoked
 	}
 	id.Tenant, id.RateLimit, id.tenantVersion = t.Id, t.Settings.GetRateLimit(), t.Version
+	if a.allow != nil && !a.allow(t.Id, id.RateLimit) {
+		return nil, errRateLimited
+	}
 	if id.Authority == pb.Authority_AUTHORITY_BACKEND {
 		return &id, nil
 	}

@@ -2,9 +2,12 @@ package auth
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/MicahParks/keyfunc/v3"
@@ -13,6 +16,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/outbound"
 )
 
 const (
@@ -35,6 +39,8 @@ type keySets struct {
 type keySet struct {
 	keys               keyfunc.Keyfunc // nil if no fetch has succeeded lately
 	fetchedAt, triedAt time.Time
+	// failure says why the last fetch failed, in words that anybody may read.
+	failure error
 }
 
 func newKeySets(client *http.Client) *keySets {
@@ -51,49 +57,90 @@ func (s keySet) knows(token *jwt.Token) bool {
 
 func (k *keySets) keyFor(ctx context.Context, url string, token *jwt.Token) (jwt.Keyfunc, error) {
 	set, _ := k.cache.GetIfPresent(url)
-	if (time.Since(set.fetchedAt) > keySetFresh || !set.knows(token)) && time.Since(set.triedAt) > keySetRetry {
+	age, failing := time.Since(set.fetchedAt), set.failure != nil
+	usable := age < keySetKept && set.knows(token)
+	switch {
+	case usable && age < keySetFresh, failing && time.Since(set.triedAt) < keySetRetry:
+	case usable && failing:
+		k.startRefresh(url) // nobody waits for a URL that is known to be down
+	default:
 		select {
-		case result := <-k.fetches.DoChan(url, func() (any, error) { return k.refresh(url), nil }):
+		case result := <-k.startRefresh(url):
 			set = result.Val.(keySet)
 		case <-ctx.Done():
+			return nil, domain.Unavailable(ctx.Err())
 		}
 	}
 	if set.keys == nil {
-		return nil, domain.Refuse(domain.CodeUnavailable, "no key set could be read from the tenant's jwks_url")
+		return nil, domain.Refuse(domain.CodeUnavailable, "the tenant's jwks_url %v", set.failure)
 	}
 	return set.keys.Keyfunc, nil
 }
 
+// startRefresh joins the URL's one refresh, which ends by itself within keySetRetry and keySetTimeout.
+func (k *keySets) startRefresh(url string) <-chan singleflight.Result {
+	return k.fetches.DoChan(url, func() (any, error) { return k.refresh(url), nil })
+}
+
 func (k *keySets) refresh(url string) keySet {
 	set, _ := k.cache.GetIfPresent(url)
-	if keys, err := k.fetch(url); err == nil {
+	// Waiting, rather than refusing, admits the very first token that a new key signs.
+	time.Sleep(time.Until(set.triedAt.Add(keySetRetry)))
+	keys, err := k.fetch(url)
+	if err == nil {
 		set.keys, set.fetchedAt = keys, time.Now()
 	} else if time.Since(set.fetchedAt) > keySetKept {
 		set.keys = nil
 	}
-	set.triedAt = time.Now()
+	set.triedAt, set.failure = time.Now(), err
 	k.cache.Set(url, set)
 	return set
 }
+
+// The client's own errors quote the URL, which may hold a secret.
+var errUnreachable = errors.New("could not be reached")
 
 func (k *keySets) fetch(url string) (keyfunc.Keyfunc, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), keySetTimeout)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
-		return nil, err
+		return nil, errUnreachable
 	}
 	resp, err := k.client.Do(req)
-	if err != nil {
-		return nil, err
+	if errors.Is(err, outbound.ErrForbiddenAddress) {
+		return nil, errors.New("leads to a private address, which the operator has not allowed")
+	} else if err != nil {
+		return nil, errUnreachable
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("status %d", resp.StatusCode)
+		return nil, fmt.Errorf("answered with status %d", resp.StatusCode)
 	}
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxKeySetBytes))
 	if err != nil {
-		return nil, err
+		return nil, errUnreachable
 	}
-	return keyfunc.NewJWKSetJSON(body)
+	return parseKeySet(body)
+}
+
+// parseKeySet passes over keys of unknown kinds, as RFC 7517 asks. The library would refuse the whole set.
+func parseKeySet(body []byte) (keyfunc.Keyfunc, error) {
+	errNoKeySet := errors.New("does not hold a JSON Web Key Set")
+	var set struct {
+		Keys []json.RawMessage `json:"keys"`
+	}
+	if json.Unmarshal(body, &set) != nil || set.Keys == nil {
+		return nil, errNoKeySet
+	}
+	set.Keys = slices.DeleteFunc(set.Keys, func(key json.RawMessage) bool {
+		_, err := keyfunc.NewJWKJSON(key)
+		return err != nil
+	})
+	known, _ := json.Marshal(set) // what has been parsed can be written
+	keys, err := keyfunc.NewJWKSetJSON(known)
+	if err != nil {
+		return nil, errNoKeySet
+	}
+	return keys, nil
 }

@@ -29,6 +29,8 @@ type ticket struct {
 	Caller    domain.Caller
 	Basis     basis
 	ExpiresAt time.Time
+	// Name may have come with the token, and then is stored nowhere else.
+	Name string
 }
 
 // IsTicket reports whether a token is of the single-use kind that opens one socket.
@@ -36,7 +38,7 @@ func IsTicket(token string) bool { return strings.HasPrefix(token, ticketPrefix)
 
 // IssueTicket returns a single-use token for a socket.
 func (a *Authenticator) IssueTicket(ctx context.Context, id *Identity) (string, error) {
-	value, err := json.Marshal(ticket{id.Caller, id.basis, id.ExpiresAt})
+	value, err := json.Marshal(ticket{id.Caller, id.basis, id.ExpiresAt, id.Profile.GetDisplayName()})
 	if err != nil {
 		return "", fmt.Errorf("encode a ticket: %w", err)
 	}
@@ -63,5 +65,5 @@ func (a *Authenticator) SocketToken(ctx context.Context, token string) (*Identit
 	if !held.ExpiresAt.IsZero() && held.ExpiresAt.Before(time.Now()) {
 		return nil, errExpired
 	}
-	return a.Recheck(ctx, &Identity{Caller: held.Caller, basis: held.Basis, ExpiresAt: held.ExpiresAt})
+	return a.Recheck(ctx, &Identity{Caller: held.Caller, Profile: named(held.Name), basis: held.Basis, ExpiresAt: held.ExpiresAt})
 }

@@ -14,8 +14,14 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-// ownKeyID marks the tokens that roomlog signs, as opposed to a tenant.
-const ownKeyID = "roomlog"
+const (
+	// ownKeyID marks the tokens that roomlog signs, together with a KeyMark: a tenant may well give its own key this id.
+	ownKeyID = "roomlog"
+	// clockSkew is how far the signer's clock may be ahead, for nbf. The expiry is exact.
+	clockSkew = time.Minute
+	// lastYear is the last that RFC 3339 can write. An exp in milliseconds lies far beyond it.
+	lastYear = 9999
+)
 
 var (
 	errToken   = refuse("Invalid token")
@@ -74,6 +80,9 @@ func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, err
 	if err != nil {
 		return nil, errToken
 	}
+	if c.tenant() == "" {
+		return nil, refuse("The token names no tenant: give it the claim tenant_id")
+	}
 	t, err := a.tenant(ctx, c.tenant(), errToken)
 	if err != nil {
 		return nil, err
@@ -82,19 +91,11 @@ func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, err
 	if err != nil {
 		return nil, err
 	}
-	_, err = jwt.ParseWithClaims(token, &claims{}, key, jwt.WithExpirationRequired())
-	switch {
-	case errors.Is(err, jwt.ErrTokenExpired):
-		return nil, errExpired
-	case errors.Is(err, jwt.ErrTokenRequiredClaimMissing), err == nil && c.Subject == "":
-		return nil, refuse("A token needs the claims sub and exp")
-	case err != nil:
-		return nil, errToken
+	if err := verify(token, &c, key); err != nil {
+		return nil, err
 	}
-	id := Identity{Caller: domain.Caller{User: c.Subject, Authority: pb.Authority_AUTHORITY_USER}, ExpiresAt: c.ExpiresAt.Time, basis: b}
-	if c.Name != "" && domain.DefaultLimits().CheckID("name", c.Name) == nil {
-		id.Profile = &pb.Profile{DisplayName: c.Name}
-	}
+	caller := domain.Caller{User: c.Subject, Authority: pb.Authority_AUTHORITY_USER}
+	id := Identity{Caller: caller, Profile: named(c.Name), ExpiresAt: c.ExpiresAt.UTC(), basis: b}
 	admitted, err := a.admit(ctx, id, t)
 	if domain.HasCode(err, domain.CodeInvalid) {
 		return nil, refuse("The token's sub is no valid user id: " + err.Error())
@@ -102,11 +103,37 @@ func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, err
 	return admitted, err
 }
 
+// verify checks a token's signature and times, given the claims that were read from it unchecked.
+func verify(token string, c *claims, key jwt.Keyfunc) error {
+	_, err := jwt.ParseWithClaims(token, &claims{}, key, jwt.WithExpirationRequired(), jwt.WithLeeway(clockSkew))
+	switch {
+	case errors.Is(err, jwt.ErrTokenRequiredClaimMissing), err == nil && c.Subject == "":
+		return refuse("A token needs the claims sub and exp")
+	case errors.Is(err, jwt.ErrTokenExpired), err == nil && !c.ExpiresAt.After(time.Now()):
+		return errExpired
+	case errors.Is(err, jwt.ErrTokenNotValidYet):
+		return refuse("The token is not valid yet")
+	case err != nil:
+		return errToken
+	case c.ExpiresAt.UTC().Year() > lastYear:
+		return refuse("The token's exp must be in seconds, not milliseconds")
+	}
+	return nil
+}
+
+// named returns the profile that a token's name stands for, or nil if it is no usable name.
+func named(name string) *pb.Profile {
+	if domain.DefaultLimits().CheckID("name", name) != nil {
+		return nil
+	}
+	return &pb.Profile{DisplayName: name}
+}
+
 // verifier picks the key by the token's algorithm, so that no key is ever used with another kind.
 func (a *Authenticator) verifier(ctx context.Context, token *jwt.Token, t *pb.Tenant) (basis, jwt.Keyfunc, error) {
 	fixed := func(key []byte) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return key, nil } }
 	switch alg := token.Method.Alg(); {
-	case alg == "HS256" && token.Header["kid"] == ownKeyID:
+	case alg == "HS256" && token.Header["kid"] == ownKeyID && token.Claims.(*claims).KeyMark != "":
 		return basis{onTenantKey, token.Claims.(*claims).KeyMark}, fixed(a.signingKey), nil
 	case alg == "HS256" && t.Settings.GetJwtSecret() != nil:
 		secret, err := a.cfg.Keyring.Open(t.Id, t.Settings.JwtSecret)

@@ -4,13 +4,22 @@ import (
 	"context"
 
 	"github.com/roomlog/roomlog/ingress/rest"
+	"github.com/roomlog/roomlog/internal/ratelimit"
 )
 
 // startAPI makes the REST API, to which later steps add their routes.
 func (n *Node) startAPI(context.Context) error {
+	authenticator := n.auth
+	if n.cfg.RateLimits {
+		limiter := ratelimit.New(n.self.Name, int64(n.cfg.DefaultRateLimit))
+		n.hearers = append(n.hearers, limiter.Hear)
+		n.tasks.loop(func(ctx context.Context) { limiter.Report(ctx, n.signals.Publish) })
+		authenticator = n.auth.Metered(limiter.Allow)
+	}
 	n.api = rest.New(rest.Config{
-		Gateway: n.gateway, Auth: n.auth, Keyring: n.keyring, Outbound: n.cfg.AllowedNetworks, Health: n.health,
-		Logger: n.logger, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
+		Gateway: n.gateway, Auth: authenticator, Keyring: n.keyring, Outbound: n.cfg.AllowedNetworks, Health: n.healthCheck(),
+		Logger: n.logger, AllowedOrigins: n.cfg.AllowedOrigins,
+		MaxHeadBytes: n.cfg.MaxHeadBytes, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
 	})
 	return nil
 }

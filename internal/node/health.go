@@ -2,8 +2,10 @@ package node
 
 import (
 	"context"
+	"sync"
 	"time"
 
+	"github.com/roomlog/roomlog/ingress/rest"
 	"github.com/roomlog/roomlog/internal/wait"
 )
 
@@ -31,17 +33,45 @@ func (n *Node) ready() bool {
 	return n.serving.Load()
 }
 
-func (n *Node) health(ctx context.Context) (problem string, dbWritable bool) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	dbWritable = n.stores.State.Writable(ctx) == nil
-	switch {
-	case n.stopping.Load():
-		problem = "the node is shutting down"
-	case !dbWritable:
-		problem = "Postgres takes no writes"
-	case !n.ready():
-		problem = "a partition has no owner yet"
+func (n *Node) healthCheck() rest.HealthCheck {
+	postgres := &probe{check: n.stores.State.Writable}
+	return func(context.Context) (problem string, dbWritable bool) {
+		dbWritable = postgres.passes()
+		switch {
+		case n.stopping.Load():
+			problem = "the node is shutting down"
+		case !dbWritable:
+			problem = "Postgres takes no writes"
+		case !n.ready():
+			problem = "a partition has no owner yet"
+		}
+		return problem, dbWritable
 	}
-	return problem, dbWritable
+}
+
+const (
+	probeTimeout = 2 * time.Second
+	probeKept    = 500 * time.Millisecond
+)
+
+// probe runs one check at a time and keeps its outcome for a moment, since anybody may ask for it.
+type probe struct {
+	check func(context.Context) error
+
+	mu        sync.Mutex
+	checkedAt time.Time
+	passed    bool
+}
+
+func (p *probe) passes() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if time.Since(p.checkedAt) > probeKept {
+		// Not the caller's context: one who hangs up must not fail the check for the others.
+		ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+		defer cancel()
+		p.passed = p.check(ctx) == nil
+		p.checkedAt = time.Now()
+	}
+	return p.passed
 }

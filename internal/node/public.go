@@ -20,6 +20,11 @@ func (n *Node) startPublic(context.Context) error {
 	if err != nil {
 		return fmt.Errorf("TLS on the public port: %w", err)
 	}
+	if n.hub == nil {
+		for _, path := range []string{"/ws", "/ws/chat", "/socket", "/socket/{$}", "/chat/ws"} {
+			n.api.Absent("GET "+path, "this node has no egress role: open sockets on a node that has")
+		}
+	}
 	var listener net.Listener
 	drainSockets := func(context.Context) {}
 	switch {
