@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -35,8 +36,9 @@ func (f *frames) Frame(format Format, encode func() wire.Frame) wire.Frame {
 type Delivery struct {
 	*pb.Event
 	frames
-	removed map[string]bool
-	bytes   int
+	removed  map[string]bool
+	admitted map[string]bool // made on first use
+	bytes    int
 }
 
 func newDelivery(e *pb.Event, bytes int) *Delivery {
@@ -48,6 +50,17 @@ func newDelivery(e *pb.Event, bytes int) *Delivery {
 		}
 	}
 	return d
+}
+
+// Admits reports whether the event gives a user access, and so is the first that they get.
+func (d *Delivery) Admits(user string) bool {
+	if members := domain.Admitted(d.Event); d.admitted == nil && len(members) > 0 {
+		d.admitted = make(map[string]bool, len(members))
+		for _, m := range members {
+			d.admitted[m.UserId] = true
+		}
+	}
+	return d.admitted[user]
 }
 
 // Ends reports whether the event takes a user's access away, and so is the last that they get.

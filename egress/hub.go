@@ -162,7 +162,7 @@ func (h *Hub) abandon(partition int32) {
 	for _, subs := range h.rooms {
 		if h.partitionOf(subs[0].room) == partition {
 			for _, sub := range subs {
-				sub.session.conn.Close(closeInternal, "this node cannot read the room; reconnect and resume")
+				sub.session.conn.Close(closeInternal, errUnreadable.Message)
 			}
 		}
 	}
@@ -174,12 +174,25 @@ func (h *Hub) partitionOf(stream domain.Stream) int32 {
 
 // Signal hands a signal to the sockets that follow its room.
 func (h *Hub) Signal(signal *pb.Signal) {
+	if signal.RoomId == "" {
+		return
+	}
+	d := &Signal{Signal: signal}
+	h.EachFollower(signal.TenantId, signal.RoomId, func(p Protocol) {
+		if listener, ok := p.(SignalListener); ok {
+			listener.Signal(d)
+		}
+	})
+}
+
+// EachFollower visits the sockets that get a room's live events. visit runs under the hub's lock,
+// and is bound as the methods of a Protocol are.
+func (h *Hub) EachFollower(tenant, roomID string, visit func(Protocol)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	d := &Signal{Signal: signal}
-	for _, sub := range h.rooms[domain.RoomStream(signal.TenantId, signal.RoomId).Key()] {
-		if listener, ok := sub.session.protocol.(SignalListener); ok && sub.live {
-			listener.Signal(d)
+	for _, sub := range h.rooms[domain.RoomStream(tenant, roomID).Key()] {
+		if sub.live {
+			visit(sub.session.protocol)
 		}
 	}
 }

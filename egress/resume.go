@@ -14,6 +14,8 @@ const (
 	maxPageLen = 5000
 )
 
+var errUnreadable = domain.Refuse(domain.CodeUnavailable, "this node cannot read the room; reconnect and resume")
+
 // Resume gives each of a room's messages after a seq to write, once and in order, and then makes the
 // room's events live. A nil seq means from now on. write is called at least once, with the room as it
 // then stands, and may block: there is no limit to how far behind a reader may be.
@@ -25,7 +27,7 @@ func (s *Session) Resume(ctx context.Context, roomID string, afterSeq *int64, wr
 	sub := s.subscribe(roomID)
 	unreadable := s.hub.stopped[s.hub.partitionOf(sub.room)]
 	s.hub.mu.Unlock()
-	var err error = domain.Refuse(domain.CodeUnavailable, "this node cannot read the room; reconnect and resume")
+	var err error = errUnreadable
 	if !unreadable {
 		err = s.catchUp(ctx, sub, afterSeq, write)
 	}

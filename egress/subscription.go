@@ -117,6 +117,9 @@ func (s *Session) FollowAll(ctx context.Context) error {
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	for _, room := range rooms {
+		if len(s.hub.stopped) > 0 && s.hub.stopped[s.hub.partitionOf(domain.RoomStream(s.Caller().Tenant, room.Id))] {
+			err = errUnreadable
+		}
 		if s.subs[room.Id] == nil && s.removals[room.Id] <= room.Version {
 			sub := s.subscribe(room.Id)
 			sub.live, sub.after = true, room.Version

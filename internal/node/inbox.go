@@ -3,7 +3,9 @@ package node
 import (
 	"context"
 
+	"github.com/roomlog/roomlog/egress/inbox"
 	"github.com/roomlog/roomlog/internal/presence"
+	"github.com/roomlog/roomlog/internal/presence/contacts"
 )
 
 // startPresence runs whatever the roles: workers ask who is online, too.
@@ -17,9 +19,24 @@ func (n *Node) startPresence(context.Context) error {
 	return nil
 }
 
+// startInbox adds the inbox protocol, and its presence updates.
 func (n *Node) startInbox(context.Context) error {
-	if n.hub != nil {
-		n.endpoints["/ws"] = n.games.Accept
+	if n.hub == nil {
+		return nil
 	}
+	n.inboxes = &inbox.Endpoint{
+		Hub: n.hub, Game: n.games, Signals: n.signals,
+		FramesPerSecond: n.limit(n.cfg.InboxFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth,
+	}
+	n.endpoints["/ws"] = n.inboxes.Accept
+	directory, err := contacts.Open(n.cfg.PostgresURL, func(ctx context.Context) error {
+		_, err := n.gateway.Settled(ctx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	n.tasks.atStop(directory.Close)
+	n.tasks.loop(presence.NewAnnouncer(n.presence, n.inboxes, directory.Rooms, n.logger).Run)
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/game"
+	"github.com/roomlog/roomlog/egress/inbox"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/owner"
@@ -58,6 +59,7 @@ type Node struct {
 	stateRunner      *projections.Runner // nil without the projections role
 	hub              *egress.Hub         // nil without the egress role
 	games            *game.Endpoint
+	inboxes          *inbox.Endpoint
 	presence         *presence.Tracker
 	// endpoints gives each socket path its protocol, and hearers get every signal. Both are complete before they are used.
 	endpoints map[string]wire.Accept

@@ -89,7 +89,7 @@ func (t *Tracker) takeRequest(request *pb.Presence_Request) {
 	for _, shard := range request.Shards {
 		t.requested[shard%shards] = true
 	}
-	t.rouse()
+	rouse(t.wake)
 }
 
 func (t *Tracker) replace(p *peer, listing *pb.Presence_Listing) {

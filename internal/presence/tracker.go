@@ -85,7 +85,7 @@ func (t *Tracker) count(u user, delta int32) {
 	defer t.mu.Unlock()
 	if t.set(&t.local, u, t.local.count(u)+delta) {
 		t.changed[u] = struct{}{}
-		t.rouse()
+		rouse(t.wake)
 	}
 }
 
@@ -114,9 +114,9 @@ func (t *Tracker) holders(u user) (n int) {
 	return n
 }
 
-func (t *Tracker) rouse() {
+func rouse(wake chan<- struct{}) {
 	select {
-	case t.wake <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }

@@ -1,0 +1,95 @@
+package inbox
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/presence"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Clients are told to come back after a random time in this range, so that they do not come at once.
+const minReconnectMillis, maxReconnectMillis = 250, 5000
+
+// errorCodes is the REST API's name for each refusal. All others are INTERNAL_ERROR.
+var errorCodes = map[domain.Code]string{
+	domain.CodeInvalid:         "VALIDATION_ERROR",
+	domain.CodeCursorRange:     "VALIDATION_ERROR",
+	domain.CodeUnauthenticated: "AUTHENTICATION_ERROR",
+	domain.CodeForbidden:       "FORBIDDEN",
+	domain.CodeNotFound:        "NOT_FOUND",
+	domain.CodeConflict:        "CONFLICT",
+	domain.CodeKeyTaken:        "DUPLICATE_CLIENT_MESSAGE_ID",
+	domain.CodeSessionInactive: "SESSION_INACTIVE",
+	domain.CodeTooLarge:        "PAYLOAD_TOO_LARGE",
+	domain.CodeRateLimited:     "RATE_LIMIT_EXCEEDED",
+	domain.CodeUnavailable:     "UNAVAILABLE",
+}
+
+var writers = sync.Pool{New: func() any { return &jsonio.Writer{} }}
+
+func newFrame(kind string, fields func(*jsonio.Writer)) wire.Frame {
+	w := writers.Get().(*jsonio.Writer)
+	defer writers.Put(w)
+	w.Reset()
+	fields(w.Begin().String("type", kind))
+	return wire.Text(w.End().Bytes())
+}
+
+func errorFrame(requestID []byte, err error) wire.Frame {
+	refusal := domain.AsError(err)
+	return newFrame("error", func(w *jsonio.Writer) {
+		if requestID != nil {
+			w.Raw("request_id", requestID)
+		}
+		w.String("code", cmp.Or(errorCodes[refusal.Code], "INTERNAL_ERROR")).String("message", refusal.Message).
+			OptString("field", strings.TrimPrefix(refusal.Field, "data.")).Bool("retryable", refusal.Retryable())
+	})
+}
+
+func ackFrame(requestID []byte, roomID string, sent *pb.Receipt) wire.Frame {
+	return newFrame("message.ack", func(w *jsonio.Writer) {
+		w.Raw("request_id", requestID).String("room_id", roomID).String("message_id", domain.MessageID(roomID, sent.Seq)).
+			Int("seq", sent.Seq).Time("created_at", sent.Time)
+	})
+}
+
+func refreshedFrame(requestID []byte, expiresAt time.Time) wire.Frame {
+	return newFrame("auth.refreshed", func(w *jsonio.Writer) {
+		if w.Raw("request_id", requestID); !expiresAt.IsZero() {
+			w.Time("expires_at", expiresAt.UnixNano())
+		}
+	})
+}
+
+func shutdownFrame() wire.Frame {
+	return newFrame("server.shutdown", func(w *jsonio.Writer) {
+		w.Int("reconnect_after_ms", minReconnectMillis+rand.Int64N(maxReconnectMillis-minReconnectMillis))
+	})
+}
+
+func typingFrame(roomID string, typing *pb.Typing) wire.Frame {
+	action := "stop"
+	if typing.Started {
+		action = "start"
+	}
+	return newFrame("typing", func(w *jsonio.Writer) {
+		w.String("room_id", roomID).String("user_id", typing.UserId).String("action", action)
+	})
+}
+
+func presenceFrame(c presence.Change) wire.Frame {
+	status := "offline"
+	if c.Online {
+		status = "online"
+	}
+	return newFrame("presence.update", func(w *jsonio.Writer) {
+		w.String("user_id", c.User).String("status", status).Int("timestamp", c.At.Unix())
+	})
+}
