@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -92,7 +93,8 @@ func ClickHouse(t testing.TB) string {
 // Private starts stores that this test alone uses, and so may break. They stop when it ends.
 func Private(t testing.TB) (Stores, *localstore.Stack) {
 	t.Helper()
-	stack, err := start(t.Context(), t.TempDir(), localstore.Options{})
+	dir := t.TempDir()
+	stack, err := start(t.Context(), dir, localstore.Options{})
 	if err != nil {
 		t.Fatalf("start private stores: %v", err)
 	}
@@ -100,11 +102,23 @@ func Private(t testing.TB) (Stores, *localstore.Stack) {
 		if err := stack.Stop(); err != nil {
 			t.Errorf("stop private stores: %v", err)
 		}
+		if t.Failed() {
+			showLogs(t, dir)
+		}
 	})
 	return Stores{
 		KafkaBrokers: stack.KafkaBrokers, KafkaPrefix: uniqueName(),
 		PostgresURL: stack.PostgresURL, ClickHouseURL: stack.ClickHouseURL,
 	}, stack
+}
+
+func showLogs(t testing.TB, dir string) {
+	paths, _ := filepath.Glob(filepath.Join(dir, "*.log"))
+	for _, path := range paths {
+		if text, err := os.ReadFile(path); err == nil {
+			t.Logf("%s ends with:\n%s", filepath.Base(path), text[max(len(text)-3000, 0):])
+		}
+	}
 }
 
 func uniqueName() string { return "t" + strings.ToLower(rand.Text()[:12]) }
