@@ -1,0 +1,118 @@
+package mobile
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// A reply has the type of its request.
+const (
+	typeRoutable     = "ROUTABLE"
+	typeSystem       = "SYSTEM_ROUTABLE"
+	typeSetRead      = "SET_LAST_MESSAGE_READ"
+	typeHistory      = "GET_HISTORY"
+	typeReadMarks    = "GET_LAST_MESSAGES_READ"
+	typeLastMessages = "GET_LAST_CHAT_ROOM_MESSAGE"
+	typeUnread       = "GET_UNREAD_MESSAGES_COUNT"
+)
+
+const (
+	fieldRoom    = "chat_room_identifier"
+	fieldRooms   = "chat_room_identifiers"
+	fieldMessage = "message"
+	fieldTime    = "message_timestamp_identifier"
+	fieldBefore  = "from_message_timestamp_identifier"
+)
+
+func begin(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
+
+// eventFrames returns what a room's members get for an event, or nil.
+func eventFrames(e *pb.Event) wire.Frame {
+	if mark := e.GetReadMarked(); mark != nil {
+		return appendReadNotice(nil, e.StreamId, mark.MessageTime, person{mark.UserId, mark.Reader})
+	}
+	m := e.GetMessagePosted().GetMessage()
+	switch {
+	case m == nil:
+		return nil
+	case isSystem(m):
+		return wire.Text(writeMessage(begin(typeSystem), e.StreamId, m).End().Bytes())
+	}
+	// Sending has moved the sender's read cursor, with no event of its own.
+	return appendReadNotice(wire.Text(writeMessage(begin(typeRoutable), e.StreamId, m).End().Bytes()), e.StreamId, m.CreatedAt, sender(m))
+}
+
+func appendReadNotice(dst wire.Frame, roomID string, time int64, reader person) wire.Frame {
+	return wire.AppendText(dst, writeReadMark(begin(typeSetRead), roomID, time, reader).End().Bytes())
+}
+
+func writeReadMark(w *jsonio.Writer, roomID string, time int64, reader person) *jsonio.Writer {
+	return reader.write(w.String(fieldRoom, roomID).Int(fieldTime, time))
+}
+
+// isSystem is also true of an agent's reply, which likewise comes from no user.
+func isSystem(m *pb.Message) bool { return m.Kind != pb.MessageKind_MESSAGE_KIND_TEXT }
+
+func writeMessage(w *jsonio.Writer, roomID string, m *pb.Message) *jsonio.Writer {
+	w.String(fieldRoom, roomID).Int(fieldTime, m.CreatedAt).String(fieldMessage, m.Content.GetText())
+	if !isSystem(m) {
+		sender(m).write(w)
+	}
+	return writeDeleted(w, m)
+}
+
+func writeDeleted(w *jsonio.Writer, m *pb.Message) *jsonio.Writer {
+	if m.GetDeleted() {
+		w.Bool("deleted", true)
+	}
+	return w
+}
+
+// person is a user as a frame shows them. The profile may be nil.
+type person struct {
+	id      string
+	profile *pb.Profile
+}
+
+func sender(m *pb.Message) person { return person{m.SenderId, m.Content.GetAuthor()} }
+
+func (p person) write(w *jsonio.Writer) *jsonio.Writer {
+	return w.String("app_user_identifier", p.id).String("custom_data", p.customData())
+}
+
+// customData is always a JSON object with the three names. The user's own custom data fills in the
+// names that their profile lacks, and adds its other fields.
+func (p person) customData() string {
+	own := ownFields(p.profile.GetCustomData())
+	w := new(jsonio.Writer).Begin()
+	for _, name := range [...]struct{ key, value, otherwise string }{
+		{"display_name", p.profile.GetDisplayName(), p.id},
+		{"first_name", p.profile.GetFirstName(), ""},
+		{"last_name", p.profile.GetLastName(), ""},
+	} {
+		if given := own[name.key]; name.value == "" && len(given) > 0 && given[0] == '"' {
+			w.Raw(name.key, given)
+		} else {
+			w.String(name.key, cmp.Or(name.value, name.otherwise))
+		}
+		delete(own, name.key)
+	}
+	for _, key := range slices.Sorted(maps.Keys(own)) {
+		w.Raw(key, own[key])
+	}
+	return string(w.End().Bytes())
+}
+
+// ownFields splits a user's custom data. Text that is no JSON object becomes one field, so that it is not lost.
+func ownFields(text string) (fields map[string]json.RawMessage) {
+	if text == "" || json.Unmarshal([]byte(text), &fields) == nil {
+		return fields
+	}
+	return map[string]json.RawMessage{"custom_data": new(jsonio.Writer).String("", text).Bytes()}
+}

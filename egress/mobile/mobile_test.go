@@ -1,0 +1,49 @@
+package mobile
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+func TestFloodCountsTheLastMinute(t *testing.T) {
+	g := floodGauge{limit: 3, start: time.Unix(0, 0)}
+	for _, frame := range []struct {
+		second int64
+		want   bool
+	}{{0, true}, {30, true}, {58, true}, {59, false}, {60, true}, {61, false}, {89, false}, {90, true}, {500, true}} {
+		if got := g.admit(time.Unix(frame.second, 0)); got != frame.want {
+			t.Errorf("a frame at %d s is admitted: %v, want %v", frame.second, got, frame.want)
+		}
+	}
+}
+
+func TestFailuresOfTheServiceHaveTheirCodesAndHideTheirCause(t *testing.T) {
+	cause := errors.New("dial 10.0.0.7")
+	for err, want := range map[error]exception{
+		cause:                     {code: 10000, message: "internal error"},
+		domain.Unavailable(cause): {code: 10006, message: "storage is unavailable; try again"},
+	} {
+		if got := *asException(err); got != want {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestCustomDataIsAlwaysAnObjectWithTheNames(t *testing.T) {
+	for want, profile := range map[string]*pb.Profile{
+		`{"display_name":"ida","first_name":"","last_name":""}`: nil,
+		`{"display_name":"I \"K\"","first_name":"Ida","last_name":"","badge":9007199254740993}`: {
+			DisplayName: `I "K"`, CustomData: `{"display_name": "old", "first_name": "Ida", "last_name": null, "badge": 9007199254740993}`,
+		},
+		`{"display_name":"ida","first_name":"","last_name":"K","custom_data":"[1,"}`: {LastName: "K", CustomData: `[1,`},
+		`{"display_name":"ida","first_name":"Ida","last_name":""}`:                   {FirstName: "Ida", CustomData: `null`},
+	} {
+		if got := (person{"ida", profile}).customData(); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+}

@@ -1,0 +1,133 @@
+package mobile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+const (
+	defaultHistory, maxHistory = 20, 100
+	maxUnreadRooms, maxUnread  = 10, 100
+	maxLastMessageRooms        = 1000
+
+	// The protocol has no paging for its lists of rooms and members. So they are read a chunk at a
+	// time, and end with the entry that passes maxListBytes.
+	roomsAtOnce, membersAtOnce = 100, 500
+	maxListBytes               = 4 << 20
+)
+
+func isFull(w *jsonio.Writer) bool { return len(w.Bytes()) > maxListBytes }
+
+// reply ends a frame whose payload is open, and sends it.
+func (s *socket) reply(w *jsonio.Writer, truncated bool) error {
+	if w.EndArray(); truncated {
+		w.Bool("truncated", true)
+	}
+	return s.conn.Write(wire.Text(w.End().Bytes()))
+}
+
+func (s *socket) history(frame *jsonio.Object) error {
+	roomID, before := frame.ID(fieldRoom), timestamp(frame, fieldBefore)
+	limit, err := domain.PageLimit(frame.Int("limit"), defaultHistory, maxHistory)
+	if err = cmp.Or(frame.Err(), err); err != nil {
+		return err
+	}
+	ctx, caller := context.Background(), s.session.Caller()
+	newest, err := s.endpoint.Reads.SeqAt(ctx, caller, roomID, before-1)
+	if err != nil {
+		return err
+	}
+	page, err := s.endpoint.Hub.Gateway.Messages(ctx, caller, roomID, &pb.GetMessages{BeforeSeq: newest + 1, Limit: limit, Newest: true})
+	if err != nil {
+		return err
+	}
+	w := begin(typeHistory).String(fieldRoom, roomID).Array("payload")
+	for _, m := range slices.Backward(page.Messages) {
+		writeMessage(w.Begin(), roomID, m).Bool("is_system_message", isSystem(m)).End()
+	}
+	return s.reply(w, false)
+}
+
+func (s *socket) readMarks(frame *jsonio.Object) error {
+	roomID := frame.ID(fieldRoom)
+	if err := frame.Err(); err != nil {
+		return err
+	}
+	ctx, caller := context.Background(), s.session.Caller()
+	room, err := s.endpoint.Hub.Gateway.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetMembers{GetMembers: &pb.GetMembers{Limit: domain.MaxPage}}}))
+	if err != nil {
+		return err
+	}
+	w := begin(typeReadMarks).Array("payload")
+	for members := range slices.Chunk(room.Members, membersAtOnce) {
+		ids := make([]string, len(members))
+		for i, m := range members {
+			ids[i] = m.UserId
+		}
+		profiles, err := s.endpoint.Reads.Profiles(ctx, caller.Tenant, ids)
+		if err != nil {
+			return err
+		}
+		for _, m := range members {
+			if isFull(w) {
+				return s.reply(w, true)
+			}
+			writeReadMark(w.Begin(), roomID, m.ReadTime, person{m.UserId, profiles[m.UserId]}).End()
+		}
+	}
+	return s.reply(w, room.MemberCount > int64(len(room.Members)))
+}
+
+func (s *socket) lastMessages(frame *jsonio.Object) error {
+	return s.listRooms(frame, typeLastMessages, maxLastMessageRooms, func(w *jsonio.Writer, room *pb.Room, unread int64) {
+		last := room.LastMessage
+		if last == nil {
+			w.Null("last_message_text")
+		} else {
+			w.String("last_message_text", last.Content.GetText())
+		}
+		writeDeleted(w.Int(fieldTime, last.GetCreatedAt()).Bool("has_unread_messages", unread > 0), last)
+	})
+}
+
+func (s *socket) unread(frame *jsonio.Object) error {
+	return s.listRooms(frame, typeUnread, maxUnreadRooms, func(w *jsonio.Writer, _ *pb.Room, unread int64) {
+		w.Int("unread_messages_count", min(unread, maxUnread))
+	})
+}
+
+// listRooms answers with an entry for each room that the frame names, in the frame's order.
+func (s *socket) listRooms(frame *jsonio.Object, kind string, maxRooms int, describe func(w *jsonio.Writer, room *pb.Room, unread int64)) error {
+	all := frame.IDs(fieldRooms)
+	if err := frame.Err(); err != nil {
+		return err
+	}
+	if len(all) > maxRooms {
+		return &exception{codeListTooLong, fmt.Sprintf("%s may have at most %d entries", fieldRooms, maxRooms), fieldRooms}
+	}
+	w := begin(kind).Array("payload")
+	for ids := range slices.Chunk(all, roomsAtOnce) {
+		rooms, unread, err := s.endpoint.Reads.RoomsByID(context.Background(), s.session.Caller(), ids)
+		if err != nil {
+			return err
+		}
+		for _, id := range ids {
+			switch {
+			case rooms[id] == nil:
+				return &exception{code: codeNotInRoom, message: fmt.Sprintf("you are not a member of the room %.128q", id)}
+			case isFull(w):
+				return s.reply(w, true)
+			}
+			describe(w.Begin().String(fieldRoom, id), rooms[id], unread[id])
+			w.End()
+		}
+	}
+	return s.reply(w, false)
+}

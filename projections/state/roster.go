@@ -1,0 +1,75 @@
+package state
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// Roster is who is in a room. Its users have only their id, number and names.
+type Roster struct {
+	// Members are the first of the Count active members, in order of id.
+	Members []*pb.User
+	Count   int64
+	// Owner is nil if the room has none.
+	Owner *pb.User
+}
+
+// Rosters returns the roster of each of a tenant's rooms, given by number, with up to limit members.
+// It checks nobody's access.
+func (s *Store) Rosters(ctx context.Context, tenant string, rooms []int64, limit int64) ([]Roster, error) {
+	const (
+		wanted = ` FROM unnest($2::bigint[]) WITH ORDINALITY w (number, i) JOIN rooms r ON r.number = w.number AND r.tenant_id = $1 `
+		active = ` FROM members WHERE room_number = r.number AND standing = 'active' `
+		names  = `SELECT w.i, u.id, u.number, u.display_name, u.first_name, u.last_name`
+	)
+	rosters := make([]Roster, len(rooms))
+	eachUser := func(keep func(*Roster, *pb.User)) func(pgx.Rows) error {
+		return eachRow(func(row pgx.Row) error {
+			i, u := 0, &pb.User{Profile: &pb.Profile{}}
+			if err := row.Scan(&i, &u.Id, &u.Number, &u.Profile.DisplayName, &u.Profile.FirstName, &u.Profile.LastName); err != nil {
+				return err
+			}
+			keep(&rosters[i-1], u)
+			return nil
+		})
+	}
+	tenant = label(tenant)
+	err := inSnapshot(ctx, s.queries, func(b *pgx.Batch) {
+		b.Queue(names+wanted+`CROSS JOIN LATERAL (SELECT user_id`+active+`ORDER BY user_id LIMIT $3) m
+			JOIN users u ON (u.tenant_id, u.id) = (r.tenant_id, m.user_id) ORDER BY u.id`, tenant, rooms, limit,
+		).Query(eachUser(func(r *Roster, u *pb.User) { r.Members = append(r.Members, u) }))
+		b.Queue(names+wanted+`JOIN users u ON (u.tenant_id, u.id) = (r.tenant_id, r.owner_id)`, tenant, rooms).
+			Query(eachUser(func(r *Roster, u *pb.User) { r.Owner = u }))
+		b.Queue(`SELECT w.i, (SELECT count(*)`+active+`)`+wanted, tenant, rooms).Query(eachRow(func(row pgx.Row) error {
+			var i, count int64
+			if err := row.Scan(&i, &count); err != nil {
+				return err
+			}
+			rosters[i-1].Count = count
+			return nil
+		}))
+	})
+	if err != nil {
+		return nil, fmt.Errorf("list rooms' members in Postgres: %w", err)
+	}
+	return rosters, nil
+}
+
+// UserIDs returns the ids of those of a tenant's users who have one of the numbers.
+func (s *Store) UserIDs(ctx context.Context, tenant string, numbers []int64) (map[int64]string, error) {
+	var number int64
+	var id string
+	ids := map[int64]string{}
+	rows, _ := s.queries.Query(ctx, `SELECT number, id FROM users WHERE tenant_id = $1 AND number = ANY ($2)`, label(tenant), numbers)
+	if _, err := pgx.ForEachRow(rows, []any{&number, &id}, func() error {
+		ids[number] = id
+		return nil
+	}); err != nil {
+		return nil, fmt.Errorf("find users in Postgres: %w", err)
+	}
+	return ids, nil
+}
