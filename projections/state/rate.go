@@ -55,3 +55,12 @@ func (s *Store) Spend(ctx context.Context, key string, windows ...Window) (ok bo
 	}
 	return ok, nil
 }
+
+// Refund takes back the latest use of a key.
+func (s *Store) Refund(ctx context.Context, key string) error {
+	_, err := s.queries.Exec(ctx, `UPDATE `+rateCounters+` SET uses = uses[:cardinality(uses) - 1] WHERE key = $1`, []byte(key))
+	if err != nil {
+		return fmt.Errorf("take a use back in Postgres: %w", err)
+	}
+	return nil
+}

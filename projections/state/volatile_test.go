@@ -73,3 +73,21 @@ func TestSpendIsExactInEveryWindow(t *testing.T) {
 		t.Errorf("a limit of 0 gives %v, %v", ok, err)
 	}
 }
+
+func TestARefundMakesRoomForOneMoreUse(t *testing.T) {
+	nodes := twoNodes(t)
+	spend := func() int {
+		return winners(t, nodes, 5, func(s *Store) (bool, error) { return s.Spend(t.Context(), "ann", Window{2, time.Hour}) })
+	}
+	refund := func(times int) {
+		for range times {
+			check(t, nodes[0].Refund(t.Context(), "ann"))
+		}
+	}
+	var got []int
+	for _, refunds := range []int{1, 1, 3} {
+		refund(refunds)
+		got = append(got, spend())
+	}
+	wantList(t, "uses allowed", got, 2, 1, 2)
+}
