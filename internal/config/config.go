@@ -84,16 +84,18 @@ type Config struct {
 	Epoll                 bool
 	OwnerCacheBytes       int
 
-	WebhookTimeout    time.Duration
-	WebhookAttempts   int
-	WebhookBackoff    time.Duration
-	NotificationTTL   time.Duration
-	AgentTimeout      time.Duration
-	AgentAttempts     int
-	AgentBackoff      time.Duration
-	AgentContextBytes int
-	QueryTimeout      time.Duration
-	QueryMemoryBytes  int
+	WebhookTimeout     time.Duration
+	WebhookAttempts    int
+	WebhookBackoff     time.Duration
+	NotificationTTL    time.Duration
+	AgentTimeout       time.Duration
+	AgentAttempts      int
+	AgentBackoff       time.Duration
+	AgentContextBytes  int
+	AgentJobs          int
+	AgentJobsPerTenant int
+	QueryTimeout       time.Duration
+	QueryMemoryBytes   int
 
 	given []string // the keys that the user set
 }

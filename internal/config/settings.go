@@ -152,6 +152,8 @@ func (c *Config) workerSettings() []setting {
 		{"agent_attempts", one(&c.AgentAttempts, count), "4", "Attempts before an agent's job fails"},
 		{"agent_backoff", one(&c.AgentBackoff, duration), "1s", "Delay before the first retry of an agent's job"},
 		{"agent_context_bytes", one(&c.AgentContextBytes, size), "48KiB", "Most text of a thread that is sent to its agent"},
+		{"agent_jobs", one(&c.AgentJobs, count), "1024", "Most replies that a node waits for from agents at once"},
+		{"agent_jobs_per_tenant", one(&c.AgentJobsPerTenant, count), "64", "Most of those that are for one tenant"},
 		{"query_timeout", one(&c.QueryTimeout, duration), "10s", "Longest search or analytics query"},
 		{"query_memory_bytes", one(&c.QueryMemoryBytes, size), "1GiB", "Memory that one search or analytics query may use"},
 	}
