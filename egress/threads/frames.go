@@ -1,0 +1,69 @@
+package threads
+
+import (
+	"github.com/google/uuid"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// codeNoReply is the code of an error frame that ends a job. The others are the domain's.
+const codeNoReply = "no_reply"
+
+func begin(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
+
+func end(w *jsonio.Writer) wire.Frame { return wire.Text(w.End().Bytes()) }
+
+// refusalFrame is nil for a rate limit, which the protocol tells by the close code alone.
+func refusalFrame(threadID string, refusal *domain.Error) wire.Frame {
+	if refusal.Code == domain.CodeRateLimited {
+		return nil
+	}
+	w := begin("error").String("message", refusal.Message).String("code", string(refusal.Code))
+	if uuid.Validate(threadID) == nil {
+		w.String("thread_id", threadID)
+	}
+	return end(w)
+}
+
+func (t *thread) beginJob(kind string, seq int64) *jsonio.Writer {
+	return begin(kind).String("thread_id", t.id).String("job_id", domain.JobID(t.roomID, seq))
+}
+
+func (t *thread) receivedFrame(seq int64) wire.Frame {
+	return end(t.beginJob("message_received", seq).String("id", domain.MessageID(t.roomID, seq)))
+}
+
+func (t *thread) failureFrame(seq int64, cause string) wire.Frame {
+	return end(t.beginJob("error", seq).String("message", cause).String("code", codeNoReply))
+}
+
+func (t *thread) tokenFrame(seq int64, content, status string, reset bool) wire.Frame {
+	w := t.beginJob("token", seq).String("content", content).String("status", status)
+	if reset {
+		w.Bool("reset", true)
+	}
+	return end(w)
+}
+
+func (t *thread) messageFrame(m *pb.Message) wire.Frame {
+	w := begin("message").String("id", domain.MessageID(t.roomID, m.Seq)).String("thread_id", t.id).Int("seq", m.Seq)
+	switch m.Kind {
+	case pb.MessageKind_MESSAGE_KIND_TEXT:
+		w.String("role", "user")
+	case pb.MessageKind_MESSAGE_KIND_ASSISTANT:
+		w.String("role", "assistant").String("job_id", domain.JobID(t.roomID, m.ReplyTo))
+	default:
+		// The protocol has only the two roles.
+		w.String("role", "assistant").String("kind", "system")
+	}
+	w.String("content", m.Content.GetText()).Time("created_at", m.CreatedAt)
+	if m.Deleted {
+		w.Bool("deleted", true)
+	} else if m.EditedAt != 0 {
+		w.Time("edited_at", m.EditedAt)
+	}
+	return end(w)
+}
