@@ -74,7 +74,11 @@ func readBool(v jsontext.Value) (value, ok bool) {
 func readTime(v jsontext.Value) (time.Time, bool) {
 	// RFC 3339 allows lower case, and a space for the T; Go's parser allows neither.
 	text := strings.ToUpper(strings.TrimSpace(string(bare(v))))
-	t, err := time.Parse(time.RFC3339, strings.Replace(text, " ", "T", 1))
+	text = strings.Replace(text, " ", "T", 1)
+	t, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		t, err = time.Parse("2006-01-02T15:04:05-0700", text) // the offset as strftime writes it
+	}
 	return t, err == nil
 }
 
