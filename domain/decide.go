@@ -58,6 +58,10 @@ func (d *decision) run() (*pb.Reply, error) {
 		return with(d, stream, d.onTenant)
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		return with(d, stream, d.onCampaign)
+	case pb.StreamKind_STREAM_KIND_MAILBOX:
+		return with(d, stream, d.onMailbox)
+	case pb.StreamKind_STREAM_KIND_OUTBOX:
+		return with(d, stream, d.onOutbox)
 	default:
 		return with(d, stream, d.onRoom)
 	}

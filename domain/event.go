@@ -53,6 +53,8 @@ func NumberTaken(e *pb.Event) int64 {
 		return body.RoomCreated.Room.GetNumber()
 	case *pb.Event_UserCreated:
 		return body.UserCreated.Number
+	case *pb.Event_SubscriptionAdded:
+		return body.SubscriptionAdded.Subscription.GetId()
 	}
 	return 0
 }
@@ -66,11 +68,11 @@ func Admitted(e *pb.Event) []*pb.Member {
 }
 
 // Notable reports whether a record matters beyond those who follow the stream of its first event:
-// it changes who has access to a room, changes a tenant, or writes to a second stream.
+// it changes who has access to a room, changes a tenant, queues notifications, or writes to a second stream.
 func Notable(rec *pb.Record) bool {
 	for _, e := range rec.Events {
 		if len(Admitted(e)) > 0 || e.GetMembersRemoved() != nil || e.StreamKind == pb.StreamKind_STREAM_KIND_TENANT ||
-			StreamOf(rec.TenantId, e) != StreamOf(rec.TenantId, rec.Events[0]) {
+			LastQueued(e) > 0 || StreamOf(rec.TenantId, e) != StreamOf(rec.TenantId, rec.Events[0]) {
 			return true
 		}
 	}
@@ -91,6 +93,12 @@ func ReceiptOf(rec *pb.Record) *pb.Receipt {
 			receipt.Seq = body.ReadMarked.Seq
 		case *pb.Event_DeliveryMarked:
 			receipt.Seq = body.DeliveryMarked.Seq
+		case *pb.Event_SubscriptionAdded:
+			receipt.Seq = body.SubscriptionAdded.Subscription.Id
+		case *pb.Event_NotificationsExpired:
+			receipt.Count = seqCount(body.NotificationsExpired)
+		case *pb.Event_NotificationsRetried:
+			receipt.Count = seqCount(body.NotificationsRetried)
 		}
 	}
 	return receipt
@@ -125,6 +133,10 @@ func CheckRecord(rec *pb.Record) error {
 			whole = body.TenantConfigured.Settings != nil
 		case *pb.Event_AgentSet:
 			whole = body.AgentSet.Agent != nil
+		case *pb.Event_SubscriptionAdded:
+			whole = body.SubscriptionAdded.Subscription != nil
+		case *pb.Event_NotificationQueued:
+			whole = NotificationOf(rec) != nil
 		}
 		if !whole || e.Version < 1 {
 			return errors.New("an event of type " + EventType(e) + " is incomplete")

@@ -7,7 +7,7 @@ type NeedKind uint8
 
 // The kinds of fact. NeedMessage is answered from history, the others from the state projection.
 const (
-	NeedStream   NeedKind = iota + 1 // Stream; answered by Room, User, Tenant or Campaign
+	NeedStream   NeedKind = iota + 1 // Stream; answered by Room, User, Tenant, Campaign, Mailbox or Outbox
 	NeedCounter                      // Slot; answered by Counter
 	NeedKey                          // Stream, RoomNumber, Key; answered by Sent
 	NeedMessage                      // Stream, Seq; answered by Message
@@ -33,6 +33,8 @@ type Fact struct {
 	User     *pb.User
 	Tenant   *pb.Tenant
 	Campaign *pb.Campaign
+	Mailbox  *pb.Mailbox
+	Outbox   *pb.Outbox
 	Counter  int64
 	Sent     *Sent
 	Message  *pb.Message

@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"sort"
@@ -56,6 +57,9 @@ func (r *room) pageOfMembers(q *pb.GetMembers) []*pb.Member {
 	} else if m := r.members[q.UserId]; m != nil {
 		candidates = []*pb.Member{m}
 	}
+	if q.After != nil {
+		candidates = candidates[sort.Search(len(candidates), func(i int) bool { return comparePlaces(PlaceOf(candidates[i]), q.After) > 0 }):]
+	}
 	skip := q.Offset
 	for _, m := range candidates {
 		listed := m.Standing == pb.Standing_STANDING_ACTIVE || q.WithBanned && m.Standing == pb.Standing_STANDING_BANNED
@@ -69,6 +73,16 @@ func (r *room) pageOfMembers(q *pb.GetMembers) []*pb.Member {
 		}
 	}
 	return page
+}
+
+// PlaceOf returns a member's place in the order of joining.
+func PlaceOf(m *pb.Member) *pb.MemberPlace {
+	return &pb.MemberPlace{JoinedAt: m.JoinedAt, UserId: m.UserId}
+}
+
+// comparePlaces puts nil first.
+func comparePlaces(a, b *pb.MemberPlace) int {
+	return cmp.Or(cmp.Compare(a.GetJoinedAt(), b.GetJoinedAt()), cmp.Compare(a.GetUserId(), b.GetUserId()))
 }
 
 func (r *room) selectSeqs(q *pb.GetMessages) []int64 {

@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -49,6 +50,10 @@ func newEntity(f Fact) entity {
 		return &tenant{f.Tenant}
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		return &campaign{f.Campaign}
+	case pb.StreamKind_STREAM_KIND_MAILBOX:
+		return &mailbox{cmp.Or(f.Mailbox, &pb.Mailbox{})}
+	case pb.StreamKind_STREAM_KIND_OUTBOX:
+		return &outbox{cmp.Or(f.Outbox, &pb.Outbox{})}
 	default:
 		return newRoom(f.Stream, f.Room)
 	}

@@ -17,7 +17,8 @@ type Slot uint16
 // Partition returns the partition that holds the slot, in a topic of count partitions.
 func (s Slot) Partition(count int) int32 { return int32(int(s) % count) }
 
-// Stream names a sequence of events with its own versions: a room, a user, a campaign or a tenant.
+// Stream names a sequence of events with its own versions: a room, a user, a campaign, a tenant,
+// a mailbox or an outbox.
 type Stream struct {
 	Tenant string
 	Kind   pb.StreamKind
@@ -44,6 +45,16 @@ func CampaignStream(tenant, id string) Stream {
 	return Stream{tenant, pb.StreamKind_STREAM_KIND_CAMPAIGN, id}
 }
 
+// MailboxStream names the stream of a user's notifications and subscriptions.
+func MailboxStream(tenant, userID string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_MAILBOX, userID}
+}
+
+// OutboxStream names the stream of a room's webhooks.
+func OutboxStream(tenant, roomID string) Stream {
+	return Stream{tenant, pb.StreamKind_STREAM_KIND_OUTBOX, roomID}
+}
+
 // StreamOf returns the stream of one of a tenant's events.
 func StreamOf(tenant string, e *pb.Event) Stream { return Stream{tenant, e.StreamKind, e.StreamId} }
 
@@ -58,11 +69,20 @@ var kindNames = func() map[pb.StreamKind]string {
 // Key is the stream's Kafka key, such as "tenant_1f…/room/room_0a…".
 func (s Stream) Key() string { return s.Tenant + "/" + kindNames[s.Kind] + "/" + s.ID }
 
-// Slot returns the stream's slot: the one that a room's id carries, else XXH64 of the key.
-// Both are part of the log's format.
+// mailboxSlots is how many slots a tenant's mailboxes are spread over. A notification is stored once
+// for each slot, so they are few; and they are adjacent, so that they fall in different partitions.
+const mailboxSlots = 32
+
+// Slot returns the stream's slot: the one that a room's id carries, else one by XXH64 of the key.
+// All of this is part of the log's format.
 func (s Stream) Slot() Slot {
-	if slot, ok := roomSlot(s.ID); ok && s.Kind == pb.StreamKind_STREAM_KIND_ROOM {
-		return slot
+	switch s.Kind {
+	case pb.StreamKind_STREAM_KIND_ROOM, pb.StreamKind_STREAM_KIND_OUTBOX:
+		if slot, ok := roomSlot(s.ID); ok {
+			return slot
+		}
+	case pb.StreamKind_STREAM_KIND_MAILBOX:
+		return (TenantStream(s.Tenant).Slot() + Slot(xxhash.Sum64String(s.Key())%mailboxSlots)) % Slots
 	}
 	return Slot(xxhash.Sum64String(s.Key()) % Slots)
 }
@@ -82,6 +102,11 @@ func Target(cmd *pb.Command) Stream {
 	case *pb.Command_CreateTenant, *pb.Command_ConfigureTenant, *pb.Command_RotateTenantKey,
 		*pb.Command_PutAgent, *pb.Command_GetTenant:
 		return TenantStream(tenant)
+	case *pb.Command_Subscribe, *pb.Command_Unsubscribe, *pb.Command_Notify, *pb.Command_TakeNotifications,
+		*pb.Command_FinishNotifications, *pb.Command_ExpireNotifications, *pb.Command_RetryNotifications, *pb.Command_GetMailbox:
+		return MailboxStream(tenant, cmd.Target)
+	case *pb.Command_NoteWebhooks, *pb.Command_RetryWebhooks, *pb.Command_GetOutbox:
+		return OutboxStream(tenant, cmd.Target)
 	default:
 		return RoomStream(tenant, cmd.Target)
 	}

@@ -44,7 +44,7 @@ func Validate(cmd *pb.Command, l Limits) error {
 	case *pb.Command_GetMembers:
 		return cmp.Or(checkNotNegative("offset", body.GetMembers.Offset), checkLimit(body.GetMembers.Limit))
 	}
-	return cmp.Or(l.checkRoomChange(cmd), l.checkAccountChange(cmd))
+	return cmp.Or(l.checkRoomChange(cmd), l.checkAccountChange(cmd), l.checkDelivery(cmd))
 }
 
 func (l Limits) checkCaller(cmd *pb.Command) error {
@@ -66,9 +66,9 @@ func (l Limits) checkTarget(cmd *pb.Command) error {
 	switch target := Target(cmd); target.Kind {
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		return l.CheckID("campaign_id", target.ID)
-	case pb.StreamKind_STREAM_KIND_USER:
+	case pb.StreamKind_STREAM_KIND_USER, pb.StreamKind_STREAM_KIND_MAILBOX:
 		return l.CheckID("user_id", target.ID)
-	case pb.StreamKind_STREAM_KIND_ROOM:
+	case pb.StreamKind_STREAM_KIND_ROOM, pb.StreamKind_STREAM_KIND_OUTBOX:
 		if _, ok := roomSlot(target.ID); !ok {
 			return cmp.Or(l.CheckID("room_id", target.ID), error(errNoRoom))
 		}
@@ -156,6 +156,16 @@ func (l Limits) checkAccountChange(cmd *pb.Command) error {
 		a := body.PutAgent.Agent
 		return cmp.Or(checkUUID("agent_id", a.GetId()), checkURL("base_url", a.GetBaseUrl()),
 			checkLabel("model", a.GetModel(), l.NameChars, true), checkSize("system_prompt", a.GetSystemPrompt(), l.TextBytes))
+	}
+	return nil
+}
+
+func (l Limits) checkDelivery(cmd *pb.Command) error {
+	switch body := cmd.Body.(type) {
+	case *pb.Command_Subscribe:
+		return l.checkTopic(body.Subscribe.Topic)
+	case *pb.Command_Notify:
+		return cmp.Or(l.CheckNotification(body.Notify.Notification), checkRecipients(Target(cmd), body.Notify.UserIds))
 	}
 	return nil
 }

@@ -45,7 +45,11 @@ func (w *World) caller(tenant string) domain.Caller {
 
 func (w *World) randomCommand() *pb.Command {
 	caller := w.caller(pick(w, tenants))
-	switch n := w.rand.IntN(100); {
+	switch n := w.rand.IntN(112); {
+	case n >= 104:
+		return w.mailboxCommand(caller)
+	case n >= 100 && len(w.rooms) > 0:
+		return w.outboxCommand(pick(w, w.rooms))
 	case n < 3:
 		return caller.On("", w.tenantCommand())
 	case n < 7:

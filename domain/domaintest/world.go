@@ -87,6 +87,10 @@ func Queries(stream domain.Stream) []*pb.Command {
 		bodies = []*pb.Command{{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}}
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		bodies = []*pb.Command{{Body: &pb.Command_GetSession{GetSession: &pb.GetSession{}}}}
+	case pb.StreamKind_STREAM_KIND_MAILBOX:
+		bodies = []*pb.Command{{Body: &pb.Command_GetMailbox{GetMailbox: &pb.GetMailbox{WithSubscriptions: true}}}}
+	case pb.StreamKind_STREAM_KIND_OUTBOX:
+		bodies = []*pb.Command{{Body: &pb.Command_GetOutbox{GetOutbox: &pb.GetOutbox{}}}}
 	case pb.StreamKind_STREAM_KIND_ROOM:
 		bodies = []*pb.Command{
 			{Body: &pb.Command_GetMembers{GetMembers: &pb.GetMembers{Limit: domain.MaxPage, WithBanned: true}}},

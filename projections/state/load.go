@@ -24,6 +24,8 @@ var loaders = map[sortOfFact]loader{
 	{domain.NeedStream, pb.StreamKind_STREAM_KIND_USER}:     loadUsers,
 	{domain.NeedStream, pb.StreamKind_STREAM_KIND_TENANT}:   loadTenants,
 	{domain.NeedStream, pb.StreamKind_STREAM_KIND_CAMPAIGN}: loadCampaigns,
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_MAILBOX}:  loadMailboxes,
+	{domain.NeedStream, pb.StreamKind_STREAM_KIND_OUTBOX}:   loadOutboxes,
 	{need: domain.NeedCounter}:                              loadCounters,
 	{need: domain.NeedKey}:                                  loadKeys,
 	{need: domain.NeedReaction}:                             loadReactions,

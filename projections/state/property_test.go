@@ -122,7 +122,7 @@ func TestTheTablesDoNotDependOnHowTheLogIsCut(t *testing.T) {
 	for _, table := range projectedTables(t, second) {
 		dump := fmt.Sprintf(`SELECT t::text FROM %s t ORDER BY 1`, table)
 		rows := column[string](t, live.store, dump)
-		if len(rows) == 0 && table != "claims" && table != "log_identity" {
+		if len(rows) == 0 && table != "claims" && table != "log_identity" && table != "purges" {
 			t.Errorf("the history leaves %s empty", table)
 		}
 		wantList(t, table, column[string](t, second, dump), rows...)

@@ -84,9 +84,6 @@ func (c roomChanges) plan(p *plan) {
 		WHERE r.number = u.number`)
 }
 
-// roomTables lists the tables whose rows go when their room_number is deleted.
-var roomTables = []string{"members", "message_keys", "deleted_messages", "reactions", "jobs"}
-
 // deletedRooms runs after the other parts, and so also removes what they have just stored.
 type deletedRooms []*roomRef
 
@@ -110,9 +107,7 @@ func (d *deletedRooms) plan(p *plan) {
 		    owner_id = '', unique_key = '', campaign_id = '', session_id = '', thread_id = '',
 		    name = NULL, metadata = NULL, last_message = NULL
 		WHERE number = ANY ($1)`)
-	for _, table := range roomTables {
-		numbers.queue(p.Batch, `DELETE FROM `+table+` WHERE room_number = ANY ($1)`)
-	}
+	planRemoval(p, numbers)
 }
 
 // wantedRooms is wantedStreams with each one's row of rooms as r.

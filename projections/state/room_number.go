@@ -27,13 +27,14 @@ func (r *roomRef) compare(other *roomRef) int { return cmp.Compare(r.number, oth
 
 type roomRefs map[domain.Stream]*roomRef
 
-// of returns the room of an event, or nil if its stream is not a room's.
+// of returns the room of an event, or nil if its stream is neither a room's nor an outbox.
 func (refs roomRefs) of(e event) *roomRef {
-	if e.StreamKind != pb.StreamKind_STREAM_KIND_ROOM {
+	if e.StreamKind != pb.StreamKind_STREAM_KIND_ROOM && e.StreamKind != pb.StreamKind_STREAM_KIND_OUTBOX {
 		return nil
 	}
-	ref := changeOf(refs, e.stream())
-	ref.Stream = e.stream()
+	room := domain.RoomStream(e.tenant, e.StreamId)
+	ref := changeOf(refs, room)
+	ref.Stream = room
 	if created := e.GetRoomCreated(); created != nil {
 		ref.number, ref.created = created.Room.Number, true
 	}

@@ -48,7 +48,7 @@ func (c tenantChanges) plan(p *plan) {
 		if t.created != nil {
 			created.add(id, t.created.GetTenantCreated().Name, t.created.Time)
 		}
-		changed.add(id, t.version, t.keyHash, p.encode(t.settings), t.defaultAgentID)
+		changed.add(id, t.version, t.keyHash, p.encode(t.settings), t.defaultAgentID, t.settings.GetWebhookSince())
 		for _, a := range t.agents {
 			agents.add(id, a.Id, a.BaseUrl, a.Model, p.encode(a.ApiKey), []byte(a.SystemPrompt))
 		}
@@ -59,9 +59,10 @@ func (c tenantChanges) plan(p *plan) {
 	changed.queue(p.Batch, `
 		UPDATE tenants t
 		SET version = u.version, key_hash = coalesce(u.key_hash, t.key_hash), settings = coalesce(u.settings, t.settings),
-		    default_agent_id = coalesce(u.default_agent_id, t.default_agent_id)
-		FROM unnest($1::text[], $2::bigint[], $3::bytea[], $4::bytea[], $5::text[])
-		     u (id, version, key_hash, settings, default_agent_id)
+		    default_agent_id = coalesce(u.default_agent_id, t.default_agent_id),
+		    webhook_since_ns = CASE WHEN u.settings IS NULL THEN t.webhook_since_ns ELSE u.webhook_since_ns END
+		FROM unnest($1::text[], $2::bigint[], $3::bytea[], $4::bytea[], $5::text[], $6::bigint[])
+		     u (id, version, key_hash, settings, default_agent_id, webhook_since_ns)
 		WHERE t.id = u.id`)
 	agents.queue(p.Batch, `
 		INSERT INTO agents (tenant_id, id, base_url, model, api_key, system_prompt)

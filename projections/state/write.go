@@ -31,6 +31,8 @@ func newParts() parts {
 		pb.StreamKind_STREAM_KIND_TENANT:   {tenantChanges{}},
 		pb.StreamKind_STREAM_KIND_USER:     {counterChanges{}, userChanges{}, credentialChanges{}},
 		pb.StreamKind_STREAM_KIND_CAMPAIGN: {campaignChanges{}},
+		pb.StreamKind_STREAM_KIND_MAILBOX:  {counterChanges{}, mailboxChanges{}, subscriptionChanges{}, &notificationChanges{}},
+		pb.StreamKind_STREAM_KIND_OUTBOX:   {outboxChanges{}, webhookChanges{}},
 		pb.StreamKind_STREAM_KIND_ROOM: {
 			counterChanges{}, roomChanges{}, memberChanges{}, &newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
 			&deletedRooms{},
@@ -44,7 +46,9 @@ type event struct {
 	tenant    string
 	commandID []byte
 	partition int32
-	// room is set if the stream is a room's. It is the same value for all of that room's events.
+	// notification is set if the event queues one.
+	notification *pb.Notification
+	// room is set if the stream is a room's, or its outbox. It is the same value for all of that room's events.
 	room *roomRef
 }
 
@@ -122,7 +126,7 @@ func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*pl
 
 func (ps parts) fold(rooms roomRefs, partition int32, rec *pb.Record) error {
 	for _, raw := range rec.Events {
-		e := event{Event: raw, tenant: rec.TenantId, commandID: rec.CommandId, partition: partition}
+		e := event{Event: raw, tenant: rec.TenantId, commandID: rec.CommandId, partition: partition, notification: domain.NotificationOf(rec)}
 		e.room = rooms.of(e)
 		handled := false
 		for _, part := range ps[raw.StreamKind] {

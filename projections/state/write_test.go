@@ -141,10 +141,11 @@ func TestADeletedRoomLeavesOnlyItsTombstone(t *testing.T) {
 	s.post("ann", room, "second", "k2")
 	s.react("ann", room, 1, "👍", true)
 	s.deleteMessage("ann", room, 2)
+	s.noteWebhooks(room, &pb.NoteWebhooks{Owed: []*pb.OwedWebhook{owed(1, "ann", 0)}})
 	s.flush()
 	live := s.stored(room).Room
 	count := func(table string) int { return column[int](t, s.store, "SELECT count(*) FROM "+table)[0] }
-	tables := column[string](t, s.store, `SELECT table_name::text FROM information_schema.columns WHERE column_name = 'room_number'`)
+	tables := column[string](t, s.store, `SELECT table_name::text FROM information_schema.columns WHERE column_name = 'room_number' AND table_name <> 'purges'`)
 	for _, table := range tables {
 		if count(table) == 0 {
 			t.Errorf("%s is empty to begin with", table)
@@ -152,6 +153,7 @@ func TestADeletedRoomLeavesOnlyItsTombstone(t *testing.T) {
 	}
 
 	s.post("ann", room, "in the same write", "k3")
+	s.noteWebhooks(room, &pb.NoteWebhooks{Owed: []*pb.OwedWebhook{owed(3, "ann", 0)}})
 	s.deleteRoom(room)
 	s.flush()
 	want := &pb.Room{Id: room, Number: live.Number, Kind: live.Kind, Version: live.Version + 2, Deleted: true}

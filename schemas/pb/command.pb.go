@@ -124,6 +124,17 @@ type Command struct {
 	//	*Command_RotateTenantKey
 	//	*Command_PutAgent
 	//	*Command_GetTenant
+	//	*Command_Subscribe
+	//	*Command_Unsubscribe
+	//	*Command_Notify
+	//	*Command_TakeNotifications
+	//	*Command_FinishNotifications
+	//	*Command_ExpireNotifications
+	//	*Command_RetryNotifications
+	//	*Command_GetMailbox
+	//	*Command_NoteWebhooks
+	//	*Command_RetryWebhooks
+	//	*Command_GetOutbox
 	Body          isCommand_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -507,6 +518,105 @@ func (x *Command) GetGetTenant() *GetTenant {
 	return nil
 }
 
+func (x *Command) GetSubscribe() *Subscribe {
+	if x != nil {
+		if x, ok := x.Body.(*Command_Subscribe); ok {
+			return x.Subscribe
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetUnsubscribe() *Unsubscribe {
+	if x != nil {
+		if x, ok := x.Body.(*Command_Unsubscribe); ok {
+			return x.Unsubscribe
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetNotify() *Notify {
+	if x != nil {
+		if x, ok := x.Body.(*Command_Notify); ok {
+			return x.Notify
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetTakeNotifications() *TakeNotifications {
+	if x != nil {
+		if x, ok := x.Body.(*Command_TakeNotifications); ok {
+			return x.TakeNotifications
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetFinishNotifications() *FinishNotifications {
+	if x != nil {
+		if x, ok := x.Body.(*Command_FinishNotifications); ok {
+			return x.FinishNotifications
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetExpireNotifications() *ExpireNotifications {
+	if x != nil {
+		if x, ok := x.Body.(*Command_ExpireNotifications); ok {
+			return x.ExpireNotifications
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetRetryNotifications() *RetryNotifications {
+	if x != nil {
+		if x, ok := x.Body.(*Command_RetryNotifications); ok {
+			return x.RetryNotifications
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetGetMailbox() *GetMailbox {
+	if x != nil {
+		if x, ok := x.Body.(*Command_GetMailbox); ok {
+			return x.GetMailbox
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetNoteWebhooks() *NoteWebhooks {
+	if x != nil {
+		if x, ok := x.Body.(*Command_NoteWebhooks); ok {
+			return x.NoteWebhooks
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetRetryWebhooks() *RetryWebhooks {
+	if x != nil {
+		if x, ok := x.Body.(*Command_RetryWebhooks); ok {
+			return x.RetryWebhooks
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetGetOutbox() *GetOutbox {
+	if x != nil {
+		if x, ok := x.Body.(*Command_GetOutbox); ok {
+			return x.GetOutbox
+		}
+	}
+	return nil
+}
+
 type isCommand_Body interface {
 	isCommand_Body()
 }
@@ -653,6 +763,52 @@ type Command_GetTenant struct {
 	GetTenant *GetTenant `protobuf:"bytes,64,opt,name=get_tenant,json=getTenant,proto3,oneof"`
 }
 
+type Command_Subscribe struct {
+	// The target is a user, for their mailbox.
+	Subscribe *Subscribe `protobuf:"bytes,70,opt,name=subscribe,proto3,oneof"`
+}
+
+type Command_Unsubscribe struct {
+	Unsubscribe *Unsubscribe `protobuf:"bytes,71,opt,name=unsubscribe,proto3,oneof"`
+}
+
+type Command_Notify struct {
+	Notify *Notify `protobuf:"bytes,72,opt,name=notify,proto3,oneof"`
+}
+
+type Command_TakeNotifications struct {
+	TakeNotifications *TakeNotifications `protobuf:"bytes,73,opt,name=take_notifications,json=takeNotifications,proto3,oneof"`
+}
+
+type Command_FinishNotifications struct {
+	FinishNotifications *FinishNotifications `protobuf:"bytes,74,opt,name=finish_notifications,json=finishNotifications,proto3,oneof"`
+}
+
+type Command_ExpireNotifications struct {
+	ExpireNotifications *ExpireNotifications `protobuf:"bytes,75,opt,name=expire_notifications,json=expireNotifications,proto3,oneof"`
+}
+
+type Command_RetryNotifications struct {
+	RetryNotifications *RetryNotifications `protobuf:"bytes,76,opt,name=retry_notifications,json=retryNotifications,proto3,oneof"`
+}
+
+type Command_GetMailbox struct {
+	GetMailbox *GetMailbox `protobuf:"bytes,77,opt,name=get_mailbox,json=getMailbox,proto3,oneof"`
+}
+
+type Command_NoteWebhooks struct {
+	// The target is a room, for its outbox.
+	NoteWebhooks *NoteWebhooks `protobuf:"bytes,80,opt,name=note_webhooks,json=noteWebhooks,proto3,oneof"`
+}
+
+type Command_RetryWebhooks struct {
+	RetryWebhooks *RetryWebhooks `protobuf:"bytes,81,opt,name=retry_webhooks,json=retryWebhooks,proto3,oneof"`
+}
+
+type Command_GetOutbox struct {
+	GetOutbox *GetOutbox `protobuf:"bytes,82,opt,name=get_outbox,json=getOutbox,proto3,oneof"`
+}
+
 func (*Command_PostMessage) isCommand_Body() {}
 
 func (*Command_MarkRead) isCommand_Body() {}
@@ -720,6 +876,28 @@ func (*Command_RotateTenantKey) isCommand_Body() {}
 func (*Command_PutAgent) isCommand_Body() {}
 
 func (*Command_GetTenant) isCommand_Body() {}
+
+func (*Command_Subscribe) isCommand_Body() {}
+
+func (*Command_Unsubscribe) isCommand_Body() {}
+
+func (*Command_Notify) isCommand_Body() {}
+
+func (*Command_TakeNotifications) isCommand_Body() {}
+
+func (*Command_FinishNotifications) isCommand_Body() {}
+
+func (*Command_ExpireNotifications) isCommand_Body() {}
+
+func (*Command_RetryNotifications) isCommand_Body() {}
+
+func (*Command_GetMailbox) isCommand_Body() {}
+
+func (*Command_NoteWebhooks) isCommand_Body() {}
+
+func (*Command_RetryWebhooks) isCommand_Body() {}
+
+func (*Command_GetOutbox) isCommand_Body() {}
 
 // PostMessage from the backend posts a system message.
 type PostMessage struct {
@@ -1525,7 +1703,9 @@ type GetMembers struct {
 	Limit      int64                  `protobuf:"varint,2,opt,name=limit,proto3" json:"limit,omitempty"`
 	WithBanned bool                   `protobuf:"varint,3,opt,name=with_banned,json=withBanned,proto3" json:"with_banned,omitempty"`
 	// Only this user, if set.
-	UserId        string `protobuf:"bytes,4,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
+	UserId string `protobuf:"bytes,4,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
+	// Only those after this place, if set. Unlike an offset, it skips nobody when others leave.
+	After         *MemberPlace `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1586,6 +1766,13 @@ func (x *GetMembers) GetUserId() string {
 		return x.UserId
 	}
 	return ""
+}
+
+func (x *GetMembers) GetAfter() *MemberPlace {
+	if x != nil {
+		return x.After
+	}
+	return nil
 }
 
 // GetMessages selects up to limit messages with after_seq < seq < before_seq.
@@ -2505,12 +2692,520 @@ func (*GetTenant) Descriptor() ([]byte, []int) {
 	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{34}
 }
 
+// Subscribe to a topic a second time gives the first subscription.
+type Subscribe struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Topic         string                 `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Subscribe) Reset() {
+	*x = Subscribe{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Subscribe) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Subscribe) ProtoMessage() {}
+
+func (x *Subscribe) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Subscribe.ProtoReflect.Descriptor instead.
+func (*Subscribe) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *Subscribe) GetTopic() string {
+	if x != nil {
+		return x.Topic
+	}
+	return ""
+}
+
+type Unsubscribe struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            int64                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Unsubscribe) Reset() {
+	*x = Unsubscribe{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Unsubscribe) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Unsubscribe) ProtoMessage() {}
+
+func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Unsubscribe.ProtoReflect.Descriptor instead.
+func (*Unsubscribe) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *Unsubscribe) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+// Notify queues a notification for users whose mailboxes share the target's slot.
+type Notify struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Notification  *Notification          `protobuf:"bytes,1,opt,name=notification,proto3" json:"notification,omitempty"`
+	UserIds       []string               `protobuf:"bytes,2,rep,name=user_ids,json=userIds,proto3" json:"user_ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Notify) Reset() {
+	*x = Notify{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Notify) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Notify) ProtoMessage() {}
+
+func (x *Notify) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Notify.ProtoReflect.Descriptor instead.
+func (*Notify) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *Notify) GetNotification() *Notification {
+	if x != nil {
+		return x.Notification
+	}
+	return nil
+}
+
+func (x *Notify) GetUserIds() []string {
+	if x != nil {
+		return x.UserIds
+	}
+	return nil
+}
+
+// TakeNotifications says that a socket is about to write those up to a seq.
+type TakeNotifications struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Seq           int64                  `protobuf:"varint,1,opt,name=seq,proto3" json:"seq,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeNotifications) Reset() {
+	*x = TakeNotifications{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeNotifications) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeNotifications) ProtoMessage() {}
+
+func (x *TakeNotifications) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeNotifications.ProtoReflect.Descriptor instead.
+func (*TakeNotifications) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *TakeNotifications) GetSeq() int64 {
+	if x != nil {
+		return x.Seq
+	}
+	return 0
+}
+
+// FinishNotifications ends a TakeNotifications. What was taken and not written is given back.
+type FinishNotifications struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TakenSeq      int64                  `protobuf:"varint,1,opt,name=taken_seq,json=takenSeq,proto3" json:"taken_seq,omitempty"`
+	WrittenSeq    int64                  `protobuf:"varint,2,opt,name=written_seq,json=writtenSeq,proto3" json:"written_seq,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishNotifications) Reset() {
+	*x = FinishNotifications{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishNotifications) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishNotifications) ProtoMessage() {}
+
+func (x *FinishNotifications) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishNotifications.ProtoReflect.Descriptor instead.
+func (*FinishNotifications) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *FinishNotifications) GetTakenSeq() int64 {
+	if x != nil {
+		return x.TakenSeq
+	}
+	return 0
+}
+
+func (x *FinishNotifications) GetWrittenSeq() int64 {
+	if x != nil {
+		return x.WrittenSeq
+	}
+	return 0
+}
+
+// ExpireNotifications makes dead letters of those up to a seq that still wait, unless a socket has taken them.
+type ExpireNotifications struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Seq           int64                  `protobuf:"varint,1,opt,name=seq,proto3" json:"seq,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExpireNotifications) Reset() {
+	*x = ExpireNotifications{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExpireNotifications) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExpireNotifications) ProtoMessage() {}
+
+func (x *ExpireNotifications) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExpireNotifications.ProtoReflect.Descriptor instead.
+func (*ExpireNotifications) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *ExpireNotifications) GetSeq() int64 {
+	if x != nil {
+		return x.Seq
+	}
+	return 0
+}
+
+// RetryNotifications queues a batch of the oldest dead letters again.
+type RetryNotifications struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetryNotifications) Reset() {
+	*x = RetryNotifications{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetryNotifications) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetryNotifications) ProtoMessage() {}
+
+func (x *RetryNotifications) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetryNotifications.ProtoReflect.Descriptor instead.
+func (*RetryNotifications) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{41}
+}
+
+type GetMailbox struct {
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	WithSubscriptions bool                   `protobuf:"varint,1,opt,name=with_subscriptions,json=withSubscriptions,proto3" json:"with_subscriptions,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *GetMailbox) Reset() {
+	*x = GetMailbox{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetMailbox) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetMailbox) ProtoMessage() {}
+
+func (x *GetMailbox) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetMailbox.ProtoReflect.Descriptor instead.
+func (*GetMailbox) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *GetMailbox) GetWithSubscriptions() bool {
+	if x != nil {
+		return x.WithSubscriptions
+	}
+	return false
+}
+
+// NoteWebhooks with a cursor that the outbox has reached already changes nothing.
+type NoteWebhooks struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent for a batch of webhooks that were owed.
+	Cursor        *WebhookCursor `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Owed          []*OwedWebhook `protobuf:"bytes,2,rep,name=owed,proto3" json:"owed,omitempty"`
+	Finished      []*WebhookKey  `protobuf:"bytes,3,rep,name=finished,proto3" json:"finished,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NoteWebhooks) Reset() {
+	*x = NoteWebhooks{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NoteWebhooks) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NoteWebhooks) ProtoMessage() {}
+
+func (x *NoteWebhooks) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NoteWebhooks.ProtoReflect.Descriptor instead.
+func (*NoteWebhooks) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *NoteWebhooks) GetCursor() *WebhookCursor {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
+func (x *NoteWebhooks) GetOwed() []*OwedWebhook {
+	if x != nil {
+		return x.Owed
+	}
+	return nil
+}
+
+func (x *NoteWebhooks) GetFinished() []*WebhookKey {
+	if x != nil {
+		return x.Finished
+	}
+	return nil
+}
+
+type RetryWebhooks struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Keys          []*WebhookKey          `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetryWebhooks) Reset() {
+	*x = RetryWebhooks{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetryWebhooks) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetryWebhooks) ProtoMessage() {}
+
+func (x *RetryWebhooks) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetryWebhooks.ProtoReflect.Descriptor instead.
+func (*RetryWebhooks) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *RetryWebhooks) GetKeys() []*WebhookKey {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+type GetOutbox struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetOutbox) Reset() {
+	*x = GetOutbox{}
+	mi := &file_roomlog_v1_command_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetOutbox) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetOutbox) ProtoMessage() {}
+
+func (x *GetOutbox) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_command_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetOutbox.ProtoReflect.Descriptor instead.
+func (*GetOutbox) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_command_proto_rawDescGZIP(), []int{45}
+}
+
 var File_roomlog_v1_command_proto protoreflect.FileDescriptor
 
 const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\n" +
 	"\x18roomlog/v1/command.proto\x12\n" +
-	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\"\xc1\x11\n" +
+	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x18roomlog/v1/webhook.proto\"\xaa\x17\n" +
 	"\aCommand\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x1b\n" +
 	"\ttenant_id\x18\x02 \x01(\tR\btenantId\x12\x17\n" +
@@ -2563,7 +3258,20 @@ const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\x11rotate_tenant_key\x18> \x01(\v2\x1b.roomlog.v1.RotateTenantKeyH\x00R\x0frotateTenantKey\x123\n" +
 	"\tput_agent\x18? \x01(\v2\x14.roomlog.v1.PutAgentH\x00R\bputAgent\x126\n" +
 	"\n" +
-	"get_tenant\x18@ \x01(\v2\x15.roomlog.v1.GetTenantH\x00R\tgetTenantB\x06\n" +
+	"get_tenant\x18@ \x01(\v2\x15.roomlog.v1.GetTenantH\x00R\tgetTenant\x125\n" +
+	"\tsubscribe\x18F \x01(\v2\x15.roomlog.v1.SubscribeH\x00R\tsubscribe\x12;\n" +
+	"\vunsubscribe\x18G \x01(\v2\x17.roomlog.v1.UnsubscribeH\x00R\vunsubscribe\x12,\n" +
+	"\x06notify\x18H \x01(\v2\x12.roomlog.v1.NotifyH\x00R\x06notify\x12N\n" +
+	"\x12take_notifications\x18I \x01(\v2\x1d.roomlog.v1.TakeNotificationsH\x00R\x11takeNotifications\x12T\n" +
+	"\x14finish_notifications\x18J \x01(\v2\x1f.roomlog.v1.FinishNotificationsH\x00R\x13finishNotifications\x12T\n" +
+	"\x14expire_notifications\x18K \x01(\v2\x1f.roomlog.v1.ExpireNotificationsH\x00R\x13expireNotifications\x12Q\n" +
+	"\x13retry_notifications\x18L \x01(\v2\x1e.roomlog.v1.RetryNotificationsH\x00R\x12retryNotifications\x129\n" +
+	"\vget_mailbox\x18M \x01(\v2\x16.roomlog.v1.GetMailboxH\x00R\n" +
+	"getMailbox\x12?\n" +
+	"\rnote_webhooks\x18P \x01(\v2\x18.roomlog.v1.NoteWebhooksH\x00R\fnoteWebhooks\x12B\n" +
+	"\x0eretry_webhooks\x18Q \x01(\v2\x19.roomlog.v1.RetryWebhooksH\x00R\rretryWebhooks\x126\n" +
+	"\n" +
+	"get_outbox\x18R \x01(\v2\x15.roomlog.v1.GetOutboxH\x00R\tgetOutboxB\x06\n" +
 	"\x04body\"\xb7\x01\n" +
 	"\vPostMessage\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\x12\x17\n" +
@@ -2625,14 +3333,15 @@ const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\x03seq\x18\x01 \x01(\x03R\x03seq\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x18\n" +
 	"\afailure\x18\x03 \x01(\tR\afailure\"\t\n" +
-	"\aGetRoom\"t\n" +
+	"\aGetRoom\"\xa3\x01\n" +
 	"\n" +
 	"GetMembers\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x03R\x06offset\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\x03R\x05limit\x12\x1f\n" +
 	"\vwith_banned\x18\x03 \x01(\bR\n" +
 	"withBanned\x12\x17\n" +
-	"\auser_id\x18\x04 \x01(\tR\x06userId\"\x8b\x01\n" +
+	"\auser_id\x18\x04 \x01(\tR\x06userId\x12-\n" +
+	"\x05after\x18\x05 \x01(\v2\x17.roomlog.v1.MemberPlaceR\x05after\"\x8b\x01\n" +
 	"\vGetMessages\x12\x1b\n" +
 	"\tafter_seq\x18\x01 \x01(\x03R\bafterSeq\x12\x1d\n" +
 	"\n" +
@@ -2702,7 +3411,33 @@ const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\n" +
 	"is_default\x18\x02 \x01(\bH\x00R\tisDefault\x88\x01\x01B\r\n" +
 	"\v_is_default\"\v\n" +
-	"\tGetTenant*h\n" +
+	"\tGetTenant\"!\n" +
+	"\tSubscribe\x12\x14\n" +
+	"\x05topic\x18\x01 \x01(\tR\x05topic\"\x1d\n" +
+	"\vUnsubscribe\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x03R\x02id\"a\n" +
+	"\x06Notify\x12<\n" +
+	"\fnotification\x18\x01 \x01(\v2\x18.roomlog.v1.NotificationR\fnotification\x12\x19\n" +
+	"\buser_ids\x18\x02 \x03(\tR\auserIds\"%\n" +
+	"\x11TakeNotifications\x12\x10\n" +
+	"\x03seq\x18\x01 \x01(\x03R\x03seq\"S\n" +
+	"\x13FinishNotifications\x12\x1b\n" +
+	"\ttaken_seq\x18\x01 \x01(\x03R\btakenSeq\x12\x1f\n" +
+	"\vwritten_seq\x18\x02 \x01(\x03R\n" +
+	"writtenSeq\"'\n" +
+	"\x13ExpireNotifications\x12\x10\n" +
+	"\x03seq\x18\x01 \x01(\x03R\x03seq\"\x14\n" +
+	"\x12RetryNotifications\";\n" +
+	"\n" +
+	"GetMailbox\x12-\n" +
+	"\x12with_subscriptions\x18\x01 \x01(\bR\x11withSubscriptions\"\xa2\x01\n" +
+	"\fNoteWebhooks\x121\n" +
+	"\x06cursor\x18\x01 \x01(\v2\x19.roomlog.v1.WebhookCursorR\x06cursor\x12+\n" +
+	"\x04owed\x18\x02 \x03(\v2\x17.roomlog.v1.OwedWebhookR\x04owed\x122\n" +
+	"\bfinished\x18\x03 \x03(\v2\x16.roomlog.v1.WebhookKeyR\bfinished\";\n" +
+	"\rRetryWebhooks\x12*\n" +
+	"\x04keys\x18\x01 \x03(\v2\x16.roomlog.v1.WebhookKeyR\x04keys\"\v\n" +
+	"\tGetOutbox*h\n" +
 	"\tAuthority\x12\x19\n" +
 	"\x15AUTHORITY_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eAUTHORITY_USER\x10\x01\x12\x15\n" +
@@ -2722,50 +3457,66 @@ func file_roomlog_v1_command_proto_rawDescGZIP() []byte {
 }
 
 var file_roomlog_v1_command_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_roomlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_roomlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
 var file_roomlog_v1_command_proto_goTypes = []any{
-	(Authority)(0),           // 0: roomlog.v1.Authority
-	(*Command)(nil),          // 1: roomlog.v1.Command
-	(*PostMessage)(nil),      // 2: roomlog.v1.PostMessage
-	(*MarkRead)(nil),         // 3: roomlog.v1.MarkRead
-	(*MarkDelivered)(nil),    // 4: roomlog.v1.MarkDelivered
-	(*EditMessage)(nil),      // 5: roomlog.v1.EditMessage
-	(*DeleteMessage)(nil),    // 6: roomlog.v1.DeleteMessage
-	(*React)(nil),            // 7: roomlog.v1.React
-	(*CreateRoom)(nil),       // 8: roomlog.v1.CreateRoom
-	(*UpdateRoom)(nil),       // 9: roomlog.v1.UpdateRoom
-	(*DeleteRoom)(nil),       // 10: roomlog.v1.DeleteRoom
-	(*AddMembers)(nil),       // 11: roomlog.v1.AddMembers
-	(*UpdateMember)(nil),     // 12: roomlog.v1.UpdateMember
-	(*RemoveMembers)(nil),    // 13: roomlog.v1.RemoveMembers
-	(*ChangeOwner)(nil),      // 14: roomlog.v1.ChangeOwner
-	(*FinishJob)(nil),        // 15: roomlog.v1.FinishJob
-	(*GetRoom)(nil),          // 16: roomlog.v1.GetRoom
-	(*GetMembers)(nil),       // 17: roomlog.v1.GetMembers
-	(*GetMessages)(nil),      // 18: roomlog.v1.GetMessages
-	(*GetEvents)(nil),        // 19: roomlog.v1.GetEvents
-	(*GetSeqAt)(nil),         // 20: roomlog.v1.GetSeqAt
-	(*PostToThread)(nil),     // 21: roomlog.v1.PostToThread
-	(*GetThread)(nil),        // 22: roomlog.v1.GetThread
-	(*SetParticipants)(nil),  // 23: roomlog.v1.SetParticipants
-	(*StartSession)(nil),     // 24: roomlog.v1.StartSession
-	(*EndSession)(nil),       // 25: roomlog.v1.EndSession
-	(*GetSession)(nil),       // 26: roomlog.v1.GetSession
-	(*PutUser)(nil),          // 27: roomlog.v1.PutUser
-	(*IssueCredential)(nil),  // 28: roomlog.v1.IssueCredential
-	(*RevokeCredential)(nil), // 29: roomlog.v1.RevokeCredential
-	(*GetUser)(nil),          // 30: roomlog.v1.GetUser
-	(*CreateTenant)(nil),     // 31: roomlog.v1.CreateTenant
-	(*ConfigureTenant)(nil),  // 32: roomlog.v1.ConfigureTenant
-	(*RotateTenantKey)(nil),  // 33: roomlog.v1.RotateTenantKey
-	(*PutAgent)(nil),         // 34: roomlog.v1.PutAgent
-	(*GetTenant)(nil),        // 35: roomlog.v1.GetTenant
-	(*Profile)(nil),          // 36: roomlog.v1.Profile
-	(RoomKind)(0),            // 37: roomlog.v1.RoomKind
-	(Role)(0),                // 38: roomlog.v1.Role
-	(*Participant)(nil),      // 39: roomlog.v1.Participant
-	(*Sealed)(nil),           // 40: roomlog.v1.Sealed
-	(*Agent)(nil),            // 41: roomlog.v1.Agent
+	(Authority)(0),              // 0: roomlog.v1.Authority
+	(*Command)(nil),             // 1: roomlog.v1.Command
+	(*PostMessage)(nil),         // 2: roomlog.v1.PostMessage
+	(*MarkRead)(nil),            // 3: roomlog.v1.MarkRead
+	(*MarkDelivered)(nil),       // 4: roomlog.v1.MarkDelivered
+	(*EditMessage)(nil),         // 5: roomlog.v1.EditMessage
+	(*DeleteMessage)(nil),       // 6: roomlog.v1.DeleteMessage
+	(*React)(nil),               // 7: roomlog.v1.React
+	(*CreateRoom)(nil),          // 8: roomlog.v1.CreateRoom
+	(*UpdateRoom)(nil),          // 9: roomlog.v1.UpdateRoom
+	(*DeleteRoom)(nil),          // 10: roomlog.v1.DeleteRoom
+	(*AddMembers)(nil),          // 11: roomlog.v1.AddMembers
+	(*UpdateMember)(nil),        // 12: roomlog.v1.UpdateMember
+	(*RemoveMembers)(nil),       // 13: roomlog.v1.RemoveMembers
+	(*ChangeOwner)(nil),         // 14: roomlog.v1.ChangeOwner
+	(*FinishJob)(nil),           // 15: roomlog.v1.FinishJob
+	(*GetRoom)(nil),             // 16: roomlog.v1.GetRoom
+	(*GetMembers)(nil),          // 17: roomlog.v1.GetMembers
+	(*GetMessages)(nil),         // 18: roomlog.v1.GetMessages
+	(*GetEvents)(nil),           // 19: roomlog.v1.GetEvents
+	(*GetSeqAt)(nil),            // 20: roomlog.v1.GetSeqAt
+	(*PostToThread)(nil),        // 21: roomlog.v1.PostToThread
+	(*GetThread)(nil),           // 22: roomlog.v1.GetThread
+	(*SetParticipants)(nil),     // 23: roomlog.v1.SetParticipants
+	(*StartSession)(nil),        // 24: roomlog.v1.StartSession
+	(*EndSession)(nil),          // 25: roomlog.v1.EndSession
+	(*GetSession)(nil),          // 26: roomlog.v1.GetSession
+	(*PutUser)(nil),             // 27: roomlog.v1.PutUser
+	(*IssueCredential)(nil),     // 28: roomlog.v1.IssueCredential
+	(*RevokeCredential)(nil),    // 29: roomlog.v1.RevokeCredential
+	(*GetUser)(nil),             // 30: roomlog.v1.GetUser
+	(*CreateTenant)(nil),        // 31: roomlog.v1.CreateTenant
+	(*ConfigureTenant)(nil),     // 32: roomlog.v1.ConfigureTenant
+	(*RotateTenantKey)(nil),     // 33: roomlog.v1.RotateTenantKey
+	(*PutAgent)(nil),            // 34: roomlog.v1.PutAgent
+	(*GetTenant)(nil),           // 35: roomlog.v1.GetTenant
+	(*Subscribe)(nil),           // 36: roomlog.v1.Subscribe
+	(*Unsubscribe)(nil),         // 37: roomlog.v1.Unsubscribe
+	(*Notify)(nil),              // 38: roomlog.v1.Notify
+	(*TakeNotifications)(nil),   // 39: roomlog.v1.TakeNotifications
+	(*FinishNotifications)(nil), // 40: roomlog.v1.FinishNotifications
+	(*ExpireNotifications)(nil), // 41: roomlog.v1.ExpireNotifications
+	(*RetryNotifications)(nil),  // 42: roomlog.v1.RetryNotifications
+	(*GetMailbox)(nil),          // 43: roomlog.v1.GetMailbox
+	(*NoteWebhooks)(nil),        // 44: roomlog.v1.NoteWebhooks
+	(*RetryWebhooks)(nil),       // 45: roomlog.v1.RetryWebhooks
+	(*GetOutbox)(nil),           // 46: roomlog.v1.GetOutbox
+	(*Profile)(nil),             // 47: roomlog.v1.Profile
+	(RoomKind)(0),               // 48: roomlog.v1.RoomKind
+	(Role)(0),                   // 49: roomlog.v1.Role
+	(*MemberPlace)(nil),         // 50: roomlog.v1.MemberPlace
+	(*Participant)(nil),         // 51: roomlog.v1.Participant
+	(*Sealed)(nil),              // 52: roomlog.v1.Sealed
+	(*Agent)(nil),               // 53: roomlog.v1.Agent
+	(*Notification)(nil),        // 54: roomlog.v1.Notification
+	(*WebhookCursor)(nil),       // 55: roomlog.v1.WebhookCursor
+	(*OwedWebhook)(nil),         // 56: roomlog.v1.OwedWebhook
+	(*WebhookKey)(nil),          // 57: roomlog.v1.WebhookKey
 }
 var file_roomlog_v1_command_proto_depIdxs = []int32{
 	0,  // 0: roomlog.v1.Command.authority:type_name -> roomlog.v1.Authority
@@ -2803,21 +3554,38 @@ var file_roomlog_v1_command_proto_depIdxs = []int32{
 	33, // 32: roomlog.v1.Command.rotate_tenant_key:type_name -> roomlog.v1.RotateTenantKey
 	34, // 33: roomlog.v1.Command.put_agent:type_name -> roomlog.v1.PutAgent
 	35, // 34: roomlog.v1.Command.get_tenant:type_name -> roomlog.v1.GetTenant
-	36, // 35: roomlog.v1.PostMessage.author:type_name -> roomlog.v1.Profile
-	36, // 36: roomlog.v1.MarkRead.reader:type_name -> roomlog.v1.Profile
-	37, // 37: roomlog.v1.CreateRoom.kind:type_name -> roomlog.v1.RoomKind
-	38, // 38: roomlog.v1.AddMembers.role:type_name -> roomlog.v1.Role
-	38, // 39: roomlog.v1.UpdateMember.role:type_name -> roomlog.v1.Role
-	2,  // 40: roomlog.v1.PostToThread.message:type_name -> roomlog.v1.PostMessage
-	39, // 41: roomlog.v1.SetParticipants.participants:type_name -> roomlog.v1.Participant
-	40, // 42: roomlog.v1.ConfigureTenant.webhook_secret:type_name -> roomlog.v1.Sealed
-	40, // 43: roomlog.v1.ConfigureTenant.jwt_secret:type_name -> roomlog.v1.Sealed
-	41, // 44: roomlog.v1.PutAgent.agent:type_name -> roomlog.v1.Agent
-	45, // [45:45] is the sub-list for method output_type
-	45, // [45:45] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	36, // 35: roomlog.v1.Command.subscribe:type_name -> roomlog.v1.Subscribe
+	37, // 36: roomlog.v1.Command.unsubscribe:type_name -> roomlog.v1.Unsubscribe
+	38, // 37: roomlog.v1.Command.notify:type_name -> roomlog.v1.Notify
+	39, // 38: roomlog.v1.Command.take_notifications:type_name -> roomlog.v1.TakeNotifications
+	40, // 39: roomlog.v1.Command.finish_notifications:type_name -> roomlog.v1.FinishNotifications
+	41, // 40: roomlog.v1.Command.expire_notifications:type_name -> roomlog.v1.ExpireNotifications
+	42, // 41: roomlog.v1.Command.retry_notifications:type_name -> roomlog.v1.RetryNotifications
+	43, // 42: roomlog.v1.Command.get_mailbox:type_name -> roomlog.v1.GetMailbox
+	44, // 43: roomlog.v1.Command.note_webhooks:type_name -> roomlog.v1.NoteWebhooks
+	45, // 44: roomlog.v1.Command.retry_webhooks:type_name -> roomlog.v1.RetryWebhooks
+	46, // 45: roomlog.v1.Command.get_outbox:type_name -> roomlog.v1.GetOutbox
+	47, // 46: roomlog.v1.PostMessage.author:type_name -> roomlog.v1.Profile
+	47, // 47: roomlog.v1.MarkRead.reader:type_name -> roomlog.v1.Profile
+	48, // 48: roomlog.v1.CreateRoom.kind:type_name -> roomlog.v1.RoomKind
+	49, // 49: roomlog.v1.AddMembers.role:type_name -> roomlog.v1.Role
+	49, // 50: roomlog.v1.UpdateMember.role:type_name -> roomlog.v1.Role
+	50, // 51: roomlog.v1.GetMembers.after:type_name -> roomlog.v1.MemberPlace
+	2,  // 52: roomlog.v1.PostToThread.message:type_name -> roomlog.v1.PostMessage
+	51, // 53: roomlog.v1.SetParticipants.participants:type_name -> roomlog.v1.Participant
+	52, // 54: roomlog.v1.ConfigureTenant.webhook_secret:type_name -> roomlog.v1.Sealed
+	52, // 55: roomlog.v1.ConfigureTenant.jwt_secret:type_name -> roomlog.v1.Sealed
+	53, // 56: roomlog.v1.PutAgent.agent:type_name -> roomlog.v1.Agent
+	54, // 57: roomlog.v1.Notify.notification:type_name -> roomlog.v1.Notification
+	55, // 58: roomlog.v1.NoteWebhooks.cursor:type_name -> roomlog.v1.WebhookCursor
+	56, // 59: roomlog.v1.NoteWebhooks.owed:type_name -> roomlog.v1.OwedWebhook
+	57, // 60: roomlog.v1.NoteWebhooks.finished:type_name -> roomlog.v1.WebhookKey
+	57, // 61: roomlog.v1.RetryWebhooks.keys:type_name -> roomlog.v1.WebhookKey
+	62, // [62:62] is the sub-list for method output_type
+	62, // [62:62] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_command_proto_init() }
@@ -2827,8 +3595,10 @@ func file_roomlog_v1_command_proto_init() {
 	}
 	file_roomlog_v1_campaign_proto_init()
 	file_roomlog_v1_message_proto_init()
+	file_roomlog_v1_notification_proto_init()
 	file_roomlog_v1_room_proto_init()
 	file_roomlog_v1_tenant_proto_init()
+	file_roomlog_v1_webhook_proto_init()
 	file_roomlog_v1_command_proto_msgTypes[0].OneofWrappers = []any{
 		(*Command_PostMessage)(nil),
 		(*Command_MarkRead)(nil),
@@ -2864,6 +3634,17 @@ func file_roomlog_v1_command_proto_init() {
 		(*Command_RotateTenantKey)(nil),
 		(*Command_PutAgent)(nil),
 		(*Command_GetTenant)(nil),
+		(*Command_Subscribe)(nil),
+		(*Command_Unsubscribe)(nil),
+		(*Command_Notify)(nil),
+		(*Command_TakeNotifications)(nil),
+		(*Command_FinishNotifications)(nil),
+		(*Command_ExpireNotifications)(nil),
+		(*Command_RetryNotifications)(nil),
+		(*Command_GetMailbox)(nil),
+		(*Command_NoteWebhooks)(nil),
+		(*Command_RetryWebhooks)(nil),
+		(*Command_GetOutbox)(nil),
 	}
 	file_roomlog_v1_command_proto_msgTypes[1].OneofWrappers = []any{}
 	file_roomlog_v1_command_proto_msgTypes[7].OneofWrappers = []any{}
@@ -2878,7 +3659,7 @@ func file_roomlog_v1_command_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_roomlog_v1_command_proto_rawDesc), len(file_roomlog_v1_command_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   35,
+			NumMessages:   46,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

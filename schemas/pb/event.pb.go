@@ -31,6 +31,10 @@ const (
 	StreamKind_STREAM_KIND_USER        StreamKind = 2
 	StreamKind_STREAM_KIND_TENANT      StreamKind = 3
 	StreamKind_STREAM_KIND_CAMPAIGN    StreamKind = 4
+	// A user's notifications and subscriptions; the id is the user's.
+	StreamKind_STREAM_KIND_MAILBOX StreamKind = 5
+	// A room's webhooks; the id is the room's.
+	StreamKind_STREAM_KIND_OUTBOX StreamKind = 6
 )
 
 // Enum value maps for StreamKind.
@@ -41,6 +45,8 @@ var (
 		2: "STREAM_KIND_USER",
 		3: "STREAM_KIND_TENANT",
 		4: "STREAM_KIND_CAMPAIGN",
+		5: "STREAM_KIND_MAILBOX",
+		6: "STREAM_KIND_OUTBOX",
 	}
 	StreamKind_value = map[string]int32{
 		"STREAM_KIND_UNSPECIFIED": 0,
@@ -48,6 +54,8 @@ var (
 		"STREAM_KIND_USER":        2,
 		"STREAM_KIND_TENANT":      3,
 		"STREAM_KIND_CAMPAIGN":    4,
+		"STREAM_KIND_MAILBOX":     5,
+		"STREAM_KIND_OUTBOX":      6,
 	}
 )
 
@@ -240,6 +248,15 @@ type Event struct {
 	//	*Event_TenantConfigured
 	//	*Event_TenantKeyRotated
 	//	*Event_AgentSet
+	//	*Event_SubscriptionAdded
+	//	*Event_SubscriptionRemoved
+	//	*Event_NotificationQueued
+	//	*Event_NotificationsTaken
+	//	*Event_NotificationsDelivered
+	//	*Event_NotificationsExpired
+	//	*Event_NotificationsRetried
+	//	*Event_WebhooksNoted
+	//	*Event_WebhooksRetried
 	Body          isEvent_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -551,6 +568,87 @@ func (x *Event) GetAgentSet() *AgentSet {
 	return nil
 }
 
+func (x *Event) GetSubscriptionAdded() *SubscriptionAdded {
+	if x != nil {
+		if x, ok := x.Body.(*Event_SubscriptionAdded); ok {
+			return x.SubscriptionAdded
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetSubscriptionRemoved() *SubscriptionRemoved {
+	if x != nil {
+		if x, ok := x.Body.(*Event_SubscriptionRemoved); ok {
+			return x.SubscriptionRemoved
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetNotificationQueued() *NotificationQueued {
+	if x != nil {
+		if x, ok := x.Body.(*Event_NotificationQueued); ok {
+			return x.NotificationQueued
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetNotificationsTaken() *NotificationsTaken {
+	if x != nil {
+		if x, ok := x.Body.(*Event_NotificationsTaken); ok {
+			return x.NotificationsTaken
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetNotificationsDelivered() *NotificationsDelivered {
+	if x != nil {
+		if x, ok := x.Body.(*Event_NotificationsDelivered); ok {
+			return x.NotificationsDelivered
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetNotificationsExpired() *NotificationsExpired {
+	if x != nil {
+		if x, ok := x.Body.(*Event_NotificationsExpired); ok {
+			return x.NotificationsExpired
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetNotificationsRetried() *NotificationsRetried {
+	if x != nil {
+		if x, ok := x.Body.(*Event_NotificationsRetried); ok {
+			return x.NotificationsRetried
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetWebhooksNoted() *WebhooksNoted {
+	if x != nil {
+		if x, ok := x.Body.(*Event_WebhooksNoted); ok {
+			return x.WebhooksNoted
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetWebhooksRetried() *WebhooksRetried {
+	if x != nil {
+		if x, ok := x.Body.(*Event_WebhooksRetried); ok {
+			return x.WebhooksRetried
+		}
+	}
+	return nil
+}
+
 type isEvent_Body interface {
 	isEvent_Body()
 }
@@ -659,6 +757,42 @@ type Event_AgentSet struct {
 	AgentSet *AgentSet `protobuf:"bytes,63,opt,name=agent_set,json=agentSet,proto3,oneof"`
 }
 
+type Event_SubscriptionAdded struct {
+	SubscriptionAdded *SubscriptionAdded `protobuf:"bytes,70,opt,name=subscription_added,json=subscriptionAdded,proto3,oneof"`
+}
+
+type Event_SubscriptionRemoved struct {
+	SubscriptionRemoved *SubscriptionRemoved `protobuf:"bytes,71,opt,name=subscription_removed,json=subscriptionRemoved,proto3,oneof"`
+}
+
+type Event_NotificationQueued struct {
+	NotificationQueued *NotificationQueued `protobuf:"bytes,72,opt,name=notification_queued,json=notificationQueued,proto3,oneof"`
+}
+
+type Event_NotificationsTaken struct {
+	NotificationsTaken *NotificationsTaken `protobuf:"bytes,73,opt,name=notifications_taken,json=notificationsTaken,proto3,oneof"`
+}
+
+type Event_NotificationsDelivered struct {
+	NotificationsDelivered *NotificationsDelivered `protobuf:"bytes,74,opt,name=notifications_delivered,json=notificationsDelivered,proto3,oneof"`
+}
+
+type Event_NotificationsExpired struct {
+	NotificationsExpired *NotificationsExpired `protobuf:"bytes,75,opt,name=notifications_expired,json=notificationsExpired,proto3,oneof"`
+}
+
+type Event_NotificationsRetried struct {
+	NotificationsRetried *NotificationsRetried `protobuf:"bytes,76,opt,name=notifications_retried,json=notificationsRetried,proto3,oneof"`
+}
+
+type Event_WebhooksNoted struct {
+	WebhooksNoted *WebhooksNoted `protobuf:"bytes,80,opt,name=webhooks_noted,json=webhooksNoted,proto3,oneof"`
+}
+
+type Event_WebhooksRetried struct {
+	WebhooksRetried *WebhooksRetried `protobuf:"bytes,81,opt,name=webhooks_retried,json=webhooksRetried,proto3,oneof"`
+}
+
 func (*Event_MessagePosted) isEvent_Body() {}
 
 func (*Event_ReadMarked) isEvent_Body() {}
@@ -711,12 +845,30 @@ func (*Event_TenantKeyRotated) isEvent_Body() {}
 
 func (*Event_AgentSet) isEvent_Body() {}
 
+func (*Event_SubscriptionAdded) isEvent_Body() {}
+
+func (*Event_SubscriptionRemoved) isEvent_Body() {}
+
+func (*Event_NotificationQueued) isEvent_Body() {}
+
+func (*Event_NotificationsTaken) isEvent_Body() {}
+
+func (*Event_NotificationsDelivered) isEvent_Body() {}
+
+func (*Event_NotificationsExpired) isEvent_Body() {}
+
+func (*Event_NotificationsRetried) isEvent_Body() {}
+
+func (*Event_WebhooksNoted) isEvent_Body() {}
+
+func (*Event_WebhooksRetried) isEvent_Body() {}
+
 var File_roomlog_v1_event_proto protoreflect.FileDescriptor
 
 const file_roomlog_v1_event_proto_rawDesc = "" +
 	"\n" +
 	"\x16roomlog/v1/event.proto\x12\n" +
-	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\"o\n" +
+	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\x1a\x18roomlog/v1/webhook.proto\"o\n" +
 	"\x06Record\x12\x1d\n" +
 	"\n" +
 	"command_id\x18\x01 \x01(\fR\tcommandId\x12\x1b\n" +
@@ -727,7 +879,7 @@ const file_roomlog_v1_event_proto_rawDesc = "" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x1e\n" +
 	"\n" +
 	"partitions\x18\x03 \x01(\x05R\n" +
-	"partitions\"\xfc\x0e\n" +
+	"partitions\"\xe7\x14\n" +
 	"\x05Event\x127\n" +
 	"\vstream_kind\x18\x01 \x01(\x0e2\x16.roomlog.v1.StreamKindR\n" +
 	"streamKind\x12\x1b\n" +
@@ -765,15 +917,26 @@ const file_roomlog_v1_event_proto_rawDesc = "" +
 	"\x0etenant_created\x18< \x01(\v2\x19.roomlog.v1.TenantCreatedH\x00R\rtenantCreated\x12K\n" +
 	"\x11tenant_configured\x18= \x01(\v2\x1c.roomlog.v1.TenantConfiguredH\x00R\x10tenantConfigured\x12L\n" +
 	"\x12tenant_key_rotated\x18> \x01(\v2\x1c.roomlog.v1.TenantKeyRotatedH\x00R\x10tenantKeyRotated\x123\n" +
-	"\tagent_set\x18? \x01(\v2\x14.roomlog.v1.AgentSetH\x00R\bagentSetB\x06\n" +
-	"\x04body*\x87\x01\n" +
+	"\tagent_set\x18? \x01(\v2\x14.roomlog.v1.AgentSetH\x00R\bagentSet\x12N\n" +
+	"\x12subscription_added\x18F \x01(\v2\x1d.roomlog.v1.SubscriptionAddedH\x00R\x11subscriptionAdded\x12T\n" +
+	"\x14subscription_removed\x18G \x01(\v2\x1f.roomlog.v1.SubscriptionRemovedH\x00R\x13subscriptionRemoved\x12Q\n" +
+	"\x13notification_queued\x18H \x01(\v2\x1e.roomlog.v1.NotificationQueuedH\x00R\x12notificationQueued\x12Q\n" +
+	"\x13notifications_taken\x18I \x01(\v2\x1e.roomlog.v1.NotificationsTakenH\x00R\x12notificationsTaken\x12]\n" +
+	"\x17notifications_delivered\x18J \x01(\v2\".roomlog.v1.NotificationsDeliveredH\x00R\x16notificationsDelivered\x12W\n" +
+	"\x15notifications_expired\x18K \x01(\v2 .roomlog.v1.NotificationsExpiredH\x00R\x14notificationsExpired\x12W\n" +
+	"\x15notifications_retried\x18L \x01(\v2 .roomlog.v1.NotificationsRetriedH\x00R\x14notificationsRetried\x12B\n" +
+	"\x0ewebhooks_noted\x18P \x01(\v2\x19.roomlog.v1.WebhooksNotedH\x00R\rwebhooksNoted\x12H\n" +
+	"\x10webhooks_retried\x18Q \x01(\v2\x1b.roomlog.v1.WebhooksRetriedH\x00R\x0fwebhooksRetriedB\x06\n" +
+	"\x04body*\xb8\x01\n" +
 	"\n" +
 	"StreamKind\x12\x1b\n" +
 	"\x17STREAM_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10STREAM_KIND_ROOM\x10\x01\x12\x14\n" +
 	"\x10STREAM_KIND_USER\x10\x02\x12\x16\n" +
 	"\x12STREAM_KIND_TENANT\x10\x03\x12\x18\n" +
-	"\x14STREAM_KIND_CAMPAIGN\x10\x04B'Z%github.com/roomlog/roomlog/schemas/pbb\x06proto3"
+	"\x14STREAM_KIND_CAMPAIGN\x10\x04\x12\x17\n" +
+	"\x13STREAM_KIND_MAILBOX\x10\x05\x12\x16\n" +
+	"\x12STREAM_KIND_OUTBOX\x10\x06B'Z%github.com/roomlog/roomlog/schemas/pbb\x06proto3"
 
 var (
 	file_roomlog_v1_event_proto_rawDescOnce sync.Once
@@ -790,36 +953,45 @@ func file_roomlog_v1_event_proto_rawDescGZIP() []byte {
 var file_roomlog_v1_event_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_roomlog_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_roomlog_v1_event_proto_goTypes = []any{
-	(StreamKind)(0),           // 0: roomlog.v1.StreamKind
-	(*Record)(nil),            // 1: roomlog.v1.Record
-	(*Claim)(nil),             // 2: roomlog.v1.Claim
-	(*Event)(nil),             // 3: roomlog.v1.Event
-	(*MessagePosted)(nil),     // 4: roomlog.v1.MessagePosted
-	(*ReadMarked)(nil),        // 5: roomlog.v1.ReadMarked
-	(*DeliveryMarked)(nil),    // 6: roomlog.v1.DeliveryMarked
-	(*MessageEdited)(nil),     // 7: roomlog.v1.MessageEdited
-	(*MessageDeleted)(nil),    // 8: roomlog.v1.MessageDeleted
-	(*ReactionChanged)(nil),   // 9: roomlog.v1.ReactionChanged
-	(*RoomCreated)(nil),       // 10: roomlog.v1.RoomCreated
-	(*RoomUpdated)(nil),       // 11: roomlog.v1.RoomUpdated
-	(*RoomDeleted)(nil),       // 12: roomlog.v1.RoomDeleted
-	(*RoomEnded)(nil),         // 13: roomlog.v1.RoomEnded
-	(*MembersAdded)(nil),      // 14: roomlog.v1.MembersAdded
-	(*MembersUpdated)(nil),    // 15: roomlog.v1.MembersUpdated
-	(*MembersRemoved)(nil),    // 16: roomlog.v1.MembersRemoved
-	(*JobQueued)(nil),         // 17: roomlog.v1.JobQueued
-	(*JobFinished)(nil),       // 18: roomlog.v1.JobFinished
-	(*ParticipantsSet)(nil),   // 19: roomlog.v1.ParticipantsSet
-	(*SessionStarted)(nil),    // 20: roomlog.v1.SessionStarted
-	(*SessionEnded)(nil),      // 21: roomlog.v1.SessionEnded
-	(*UserCreated)(nil),       // 22: roomlog.v1.UserCreated
-	(*ProfileSet)(nil),        // 23: roomlog.v1.ProfileSet
-	(*CredentialIssued)(nil),  // 24: roomlog.v1.CredentialIssued
-	(*CredentialRevoked)(nil), // 25: roomlog.v1.CredentialRevoked
-	(*TenantCreated)(nil),     // 26: roomlog.v1.TenantCreated
-	(*TenantConfigured)(nil),  // 27: roomlog.v1.TenantConfigured
-	(*TenantKeyRotated)(nil),  // 28: roomlog.v1.TenantKeyRotated
-	(*AgentSet)(nil),          // 29: roomlog.v1.AgentSet
+	(StreamKind)(0),                // 0: roomlog.v1.StreamKind
+	(*Record)(nil),                 // 1: roomlog.v1.Record
+	(*Claim)(nil),                  // 2: roomlog.v1.Claim
+	(*Event)(nil),                  // 3: roomlog.v1.Event
+	(*MessagePosted)(nil),          // 4: roomlog.v1.MessagePosted
+	(*ReadMarked)(nil),             // 5: roomlog.v1.ReadMarked
+	(*DeliveryMarked)(nil),         // 6: roomlog.v1.DeliveryMarked
+	(*MessageEdited)(nil),          // 7: roomlog.v1.MessageEdited
+	(*MessageDeleted)(nil),         // 8: roomlog.v1.MessageDeleted
+	(*ReactionChanged)(nil),        // 9: roomlog.v1.ReactionChanged
+	(*RoomCreated)(nil),            // 10: roomlog.v1.RoomCreated
+	(*RoomUpdated)(nil),            // 11: roomlog.v1.RoomUpdated
+	(*RoomDeleted)(nil),            // 12: roomlog.v1.RoomDeleted
+	(*RoomEnded)(nil),              // 13: roomlog.v1.RoomEnded
+	(*MembersAdded)(nil),           // 14: roomlog.v1.MembersAdded
+	(*MembersUpdated)(nil),         // 15: roomlog.v1.MembersUpdated
+	(*MembersRemoved)(nil),         // 16: roomlog.v1.MembersRemoved
+	(*JobQueued)(nil),              // 17: roomlog.v1.JobQueued
+	(*JobFinished)(nil),            // 18: roomlog.v1.JobFinished
+	(*ParticipantsSet)(nil),        // 19: roomlog.v1.ParticipantsSet
+	(*SessionStarted)(nil),         // 20: roomlog.v1.SessionStarted
+	(*SessionEnded)(nil),           // 21: roomlog.v1.SessionEnded
+	(*UserCreated)(nil),            // 22: roomlog.v1.UserCreated
+	(*ProfileSet)(nil),             // 23: roomlog.v1.ProfileSet
+	(*CredentialIssued)(nil),       // 24: roomlog.v1.CredentialIssued
+	(*CredentialRevoked)(nil),      // 25: roomlog.v1.CredentialRevoked
+	(*TenantCreated)(nil),          // 26: roomlog.v1.TenantCreated
+	(*TenantConfigured)(nil),       // 27: roomlog.v1.TenantConfigured
+	(*TenantKeyRotated)(nil),       // 28: roomlog.v1.TenantKeyRotated
+	(*AgentSet)(nil),               // 29: roomlog.v1.AgentSet
+	(*SubscriptionAdded)(nil),      // 30: roomlog.v1.SubscriptionAdded
+	(*SubscriptionRemoved)(nil),    // 31: roomlog.v1.SubscriptionRemoved
+	(*NotificationQueued)(nil),     // 32: roomlog.v1.NotificationQueued
+	(*NotificationsTaken)(nil),     // 33: roomlog.v1.NotificationsTaken
+	(*NotificationsDelivered)(nil), // 34: roomlog.v1.NotificationsDelivered
+	(*NotificationsExpired)(nil),   // 35: roomlog.v1.NotificationsExpired
+	(*NotificationsRetried)(nil),   // 36: roomlog.v1.NotificationsRetried
+	(*WebhooksNoted)(nil),          // 37: roomlog.v1.WebhooksNoted
+	(*WebhooksRetried)(nil),        // 38: roomlog.v1.WebhooksRetried
 }
 var file_roomlog_v1_event_proto_depIdxs = []int32{
 	3,  // 0: roomlog.v1.Record.events:type_name -> roomlog.v1.Event
@@ -850,11 +1022,20 @@ var file_roomlog_v1_event_proto_depIdxs = []int32{
 	27, // 25: roomlog.v1.Event.tenant_configured:type_name -> roomlog.v1.TenantConfigured
 	28, // 26: roomlog.v1.Event.tenant_key_rotated:type_name -> roomlog.v1.TenantKeyRotated
 	29, // 27: roomlog.v1.Event.agent_set:type_name -> roomlog.v1.AgentSet
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	30, // 28: roomlog.v1.Event.subscription_added:type_name -> roomlog.v1.SubscriptionAdded
+	31, // 29: roomlog.v1.Event.subscription_removed:type_name -> roomlog.v1.SubscriptionRemoved
+	32, // 30: roomlog.v1.Event.notification_queued:type_name -> roomlog.v1.NotificationQueued
+	33, // 31: roomlog.v1.Event.notifications_taken:type_name -> roomlog.v1.NotificationsTaken
+	34, // 32: roomlog.v1.Event.notifications_delivered:type_name -> roomlog.v1.NotificationsDelivered
+	35, // 33: roomlog.v1.Event.notifications_expired:type_name -> roomlog.v1.NotificationsExpired
+	36, // 34: roomlog.v1.Event.notifications_retried:type_name -> roomlog.v1.NotificationsRetried
+	37, // 35: roomlog.v1.Event.webhooks_noted:type_name -> roomlog.v1.WebhooksNoted
+	38, // 36: roomlog.v1.Event.webhooks_retried:type_name -> roomlog.v1.WebhooksRetried
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_event_proto_init() }
@@ -864,9 +1045,11 @@ func file_roomlog_v1_event_proto_init() {
 	}
 	file_roomlog_v1_campaign_proto_init()
 	file_roomlog_v1_message_proto_init()
+	file_roomlog_v1_notification_proto_init()
 	file_roomlog_v1_room_proto_init()
 	file_roomlog_v1_tenant_proto_init()
 	file_roomlog_v1_user_proto_init()
+	file_roomlog_v1_webhook_proto_init()
 	file_roomlog_v1_event_proto_msgTypes[2].OneofWrappers = []any{
 		(*Event_MessagePosted)(nil),
 		(*Event_ReadMarked)(nil),
@@ -894,6 +1077,15 @@ func file_roomlog_v1_event_proto_init() {
 		(*Event_TenantConfigured)(nil),
 		(*Event_TenantKeyRotated)(nil),
 		(*Event_AgentSet)(nil),
+		(*Event_SubscriptionAdded)(nil),
+		(*Event_SubscriptionRemoved)(nil),
+		(*Event_NotificationQueued)(nil),
+		(*Event_NotificationsTaken)(nil),
+		(*Event_NotificationsDelivered)(nil),
+		(*Event_NotificationsExpired)(nil),
+		(*Event_NotificationsRetried)(nil),
+		(*Event_WebhooksNoted)(nil),
+		(*Event_WebhooksRetried)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -43,7 +43,10 @@ type Reply struct {
 	// The seqs or versions of the selection that only the history projection holds, ascending.
 	Stored []int64 `protobuf:"varint,12,rep,packed,name=stored,proto3" json:"stored,omitempty"`
 	// The answer to GetSeqAt; absent if only the history projection knows.
-	Seq           *int64 `protobuf:"varint,13,opt,name=seq,proto3,oneof" json:"seq,omitempty"`
+	Seq *int64 `protobuf:"varint,13,opt,name=seq,proto3,oneof" json:"seq,omitempty"`
+	// Its taken_seq and taken_until are zero unless a socket has some that still wait, and its time is not up.
+	Mailbox       *Mailbox `protobuf:"bytes,14,opt,name=mailbox,proto3" json:"mailbox,omitempty"`
+	Outbox        *Outbox  `protobuf:"bytes,15,opt,name=outbox,proto3" json:"outbox,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -169,6 +172,20 @@ func (x *Reply) GetSeq() int64 {
 	return 0
 }
 
+func (x *Reply) GetMailbox() *Mailbox {
+	if x != nil {
+		return x.Mailbox
+	}
+	return nil
+}
+
+func (x *Reply) GetOutbox() *Outbox {
+	if x != nil {
+		return x.Outbox
+	}
+	return nil
+}
+
 type Refusal struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Code          string                 `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
@@ -250,11 +267,13 @@ type Receipt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The room that the command wrote to, if any; else its stream.
 	StreamId string `protobuf:"bytes,1,opt,name=stream_id,json=streamId,proto3" json:"stream_id,omitempty"`
-	// Of the message that was posted, or the cursor that was moved.
+	// Of the message that was posted, or the cursor that was moved; or the id of a subscription.
 	Seq  int64 `protobuf:"varint,2,opt,name=seq,proto3" json:"seq,omitempty"`
 	Time int64 `protobuf:"varint,3,opt,name=time,proto3" json:"time,omitempty"`
 	// Nothing was written: things stood so already, or this was the retry of an earlier message.
-	Unchanged     bool `protobuf:"varint,4,opt,name=unchanged,proto3" json:"unchanged,omitempty"`
+	Unchanged bool `protobuf:"varint,4,opt,name=unchanged,proto3" json:"unchanged,omitempty"`
+	// How many notifications have expired, or were retried.
+	Count         int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,6 +334,13 @@ func (x *Receipt) GetUnchanged() bool {
 		return x.Unchanged
 	}
 	return false
+}
+
+func (x *Receipt) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
 }
 
 // Receipts is how outcomes are stored for the next owner, who may get the same commands again.
@@ -419,7 +445,7 @@ var File_roomlog_v1_reply_proto protoreflect.FileDescriptor
 const file_roomlog_v1_reply_proto_rawDesc = "" +
 	"\n" +
 	"\x16roomlog/v1/reply.proto\x12\n" +
-	"roomlog.v1\x1a\x16roomlog/v1/event.proto\x1a\x18roomlog/v1/message.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\"\x92\x04\n" +
+	"roomlog.v1\x1a\x16roomlog/v1/event.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\x1a\x18roomlog/v1/webhook.proto\"\xed\x04\n" +
 	"\x05Reply\x12-\n" +
 	"\arefusal\x18\x01 \x01(\v2\x13.roomlog.v1.RefusalR\arefusal\x12-\n" +
 	"\areceipt\x18\x02 \x01(\v2\x13.roomlog.v1.ReceiptR\areceipt\x12*\n" +
@@ -434,19 +460,22 @@ const file_roomlog_v1_reply_proto_rawDesc = "" +
 	" \x03(\v2\x13.roomlog.v1.MessageR\bmessages\x12)\n" +
 	"\x06events\x18\v \x03(\v2\x11.roomlog.v1.EventR\x06events\x12\x16\n" +
 	"\x06stored\x18\f \x03(\x03R\x06stored\x12\x15\n" +
-	"\x03seq\x18\r \x01(\x03H\x00R\x03seq\x88\x01\x01B\x06\n" +
+	"\x03seq\x18\r \x01(\x03H\x00R\x03seq\x88\x01\x01\x12-\n" +
+	"\amailbox\x18\x0e \x01(\v2\x13.roomlog.v1.MailboxR\amailbox\x12*\n" +
+	"\x06outbox\x18\x0f \x01(\v2\x12.roomlog.v1.OutboxR\x06outboxB\x06\n" +
 	"\x04_seq\"\x81\x01\n" +
 	"\aRefusal\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x14\n" +
 	"\x05field\x18\x03 \x01(\tR\x05field\x12\x17\n" +
 	"\aroom_id\x18\x04 \x01(\tR\x06roomId\x12\x19\n" +
-	"\blast_seq\x18\x05 \x01(\x03R\alastSeq\"j\n" +
+	"\blast_seq\x18\x05 \x01(\x03R\alastSeq\"\x80\x01\n" +
 	"\aReceipt\x12\x1b\n" +
 	"\tstream_id\x18\x01 \x01(\tR\bstreamId\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\x12\x12\n" +
 	"\x04time\x18\x03 \x01(\x03R\x04time\x12\x1c\n" +
-	"\tunchanged\x18\x04 \x01(\bR\tunchanged\"\x97\x01\n" +
+	"\tunchanged\x18\x04 \x01(\bR\tunchanged\x12\x14\n" +
+	"\x05count\x18\x05 \x01(\x03R\x05count\"\x97\x01\n" +
 	"\bReceipts\x124\n" +
 	"\aentries\x18\x01 \x03(\v2\x1a.roomlog.v1.Receipts.EntryR\aentries\x1aU\n" +
 	"\x05Entry\x12\x1d\n" +
@@ -480,6 +509,8 @@ var file_roomlog_v1_reply_proto_goTypes = []any{
 	(*Job)(nil),            // 9: roomlog.v1.Job
 	(*Message)(nil),        // 10: roomlog.v1.Message
 	(*Event)(nil),          // 11: roomlog.v1.Event
+	(*Mailbox)(nil),        // 12: roomlog.v1.Mailbox
+	(*Outbox)(nil),         // 13: roomlog.v1.Outbox
 }
 var file_roomlog_v1_reply_proto_depIdxs = []int32{
 	1,  // 0: roomlog.v1.Reply.refusal:type_name -> roomlog.v1.Refusal
@@ -492,13 +523,15 @@ var file_roomlog_v1_reply_proto_depIdxs = []int32{
 	8,  // 7: roomlog.v1.Reply.members:type_name -> roomlog.v1.Member
 	10, // 8: roomlog.v1.Reply.messages:type_name -> roomlog.v1.Message
 	11, // 9: roomlog.v1.Reply.events:type_name -> roomlog.v1.Event
-	4,  // 10: roomlog.v1.Receipts.entries:type_name -> roomlog.v1.Receipts.Entry
-	2,  // 11: roomlog.v1.Receipts.Entry.receipt:type_name -> roomlog.v1.Receipt
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	12, // 10: roomlog.v1.Reply.mailbox:type_name -> roomlog.v1.Mailbox
+	13, // 11: roomlog.v1.Reply.outbox:type_name -> roomlog.v1.Outbox
+	4,  // 12: roomlog.v1.Receipts.entries:type_name -> roomlog.v1.Receipts.Entry
+	2,  // 13: roomlog.v1.Receipts.Entry.receipt:type_name -> roomlog.v1.Receipt
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_reply_proto_init() }
@@ -508,9 +541,11 @@ func file_roomlog_v1_reply_proto_init() {
 	}
 	file_roomlog_v1_event_proto_init()
 	file_roomlog_v1_message_proto_init()
+	file_roomlog_v1_notification_proto_init()
 	file_roomlog_v1_room_proto_init()
 	file_roomlog_v1_tenant_proto_init()
 	file_roomlog_v1_user_proto_init()
+	file_roomlog_v1_webhook_proto_init()
 	file_roomlog_v1_reply_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -31,6 +31,8 @@ func (m *Reply) CloneVT() *Reply {
 	r.Room = m.Room.CloneVT()
 	r.Member = m.Member.CloneVT()
 	r.MemberCount = m.MemberCount
+	r.Mailbox = m.Mailbox.CloneVT()
+	r.Outbox = m.Outbox.CloneVT()
 	if rhs := m.Jobs; rhs != nil {
 		tmpContainer := make([]*Job, len(rhs))
 		for k, v := range rhs {
@@ -109,6 +111,7 @@ func (m *Receipt) CloneVT() *Receipt {
 	r.Seq = m.Seq
 	r.Time = m.Time
 	r.Unchanged = m.Unchanged
+	r.Count = m.Count
 	if len(m.unknownFields) > 0 {
 		r.unknownFields = make([]byte, len(m.unknownFields))
 		copy(r.unknownFields, m.unknownFields)
@@ -272,6 +275,12 @@ func (this *Reply) EqualVT(that *Reply) bool {
 	if p, q := this.Seq, that.Seq; (p == nil && q != nil) || (p != nil && (q == nil || *p != *q)) {
 		return false
 	}
+	if !this.Mailbox.EqualVT(that.Mailbox) {
+		return false
+	}
+	if !this.Outbox.EqualVT(that.Outbox) {
+		return false
+	}
 	return string(this.unknownFields) == string(that.unknownFields)
 }
 
@@ -329,6 +338,9 @@ func (this *Receipt) EqualVT(that *Receipt) bool {
 		return false
 	}
 	if this.Unchanged != that.Unchanged {
+		return false
+	}
+	if this.Count != that.Count {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -425,6 +437,26 @@ func (m *Reply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.Outbox != nil {
+		size, err := m.Outbox.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x7a
+	}
+	if m.Mailbox != nil {
+		size, err := m.Mailbox.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x72
 	}
 	if m.Seq != nil {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(*m.Seq))
@@ -664,6 +696,11 @@ func (m *Receipt) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Count != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Count))
+		i--
+		dAtA[i] = 0x28
+	}
 	if m.Unchanged {
 		i--
 		if m.Unchanged {
@@ -856,6 +893,14 @@ func (m *Reply) SizeVT() (n int) {
 	if m.Seq != nil {
 		n += 1 + protohelpers.SizeOfVarint(uint64(*m.Seq))
 	}
+	if m.Mailbox != nil {
+		l = m.Mailbox.SizeVT()
+		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if m.Outbox != nil {
+		l = m.Outbox.SizeVT()
+		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -907,6 +952,9 @@ func (m *Receipt) SizeVT() (n int) {
 	}
 	if m.Unchanged {
 		n += 2
+	}
+	if m.Count != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Count))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1442,6 +1490,78 @@ func (m *Reply) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			m.Seq = &v
+		case 14:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Mailbox", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if m.Mailbox == nil {
+				m.Mailbox = &Mailbox{}
+			}
+			if err := m.Mailbox.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 15:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Outbox", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if m.Outbox == nil {
+				m.Outbox = &Outbox{}
+			}
+			if err := m.Outbox.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -1781,6 +1901,25 @@ func (m *Receipt) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			m.Unchanged = bool(v != 0)
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Count", wireType)
+			}
+			m.Count = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Count |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -485,6 +485,59 @@ func (x *Member) GetDisplayName() string {
 	return ""
 }
 
+// MemberPlace is a place in the order in which members joined.
+type MemberPlace struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	JoinedAt      int64                  `protobuf:"varint,1,opt,name=joined_at,json=joinedAt,proto3" json:"joined_at,omitempty"`
+	UserId        string                 `protobuf:"bytes,2,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MemberPlace) Reset() {
+	*x = MemberPlace{}
+	mi := &file_roomlog_v1_room_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MemberPlace) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MemberPlace) ProtoMessage() {}
+
+func (x *MemberPlace) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_room_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MemberPlace.ProtoReflect.Descriptor instead.
+func (*MemberPlace) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *MemberPlace) GetJoinedAt() int64 {
+	if x != nil {
+		return x.JoinedAt
+	}
+	return 0
+}
+
+func (x *MemberPlace) GetUserId() string {
+	if x != nil {
+		return x.UserId
+	}
+	return ""
+}
+
 type RoomCreated struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Room          *Room                  `protobuf:"bytes,1,opt,name=room,proto3" json:"room,omitempty"`
@@ -495,7 +548,7 @@ type RoomCreated struct {
 
 func (x *RoomCreated) Reset() {
 	*x = RoomCreated{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[2]
+	mi := &file_roomlog_v1_room_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -507,7 +560,7 @@ func (x *RoomCreated) String() string {
 func (*RoomCreated) ProtoMessage() {}
 
 func (x *RoomCreated) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[2]
+	mi := &file_roomlog_v1_room_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -520,7 +573,7 @@ func (x *RoomCreated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoomCreated.ProtoReflect.Descriptor instead.
 func (*RoomCreated) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{2}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RoomCreated) GetRoom() *Room {
@@ -549,7 +602,7 @@ type RoomUpdated struct {
 
 func (x *RoomUpdated) Reset() {
 	*x = RoomUpdated{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[3]
+	mi := &file_roomlog_v1_room_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +614,7 @@ func (x *RoomUpdated) String() string {
 func (*RoomUpdated) ProtoMessage() {}
 
 func (x *RoomUpdated) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[3]
+	mi := &file_roomlog_v1_room_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +627,7 @@ func (x *RoomUpdated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoomUpdated.ProtoReflect.Descriptor instead.
 func (*RoomUpdated) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{3}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *RoomUpdated) GetName() string {
@@ -607,7 +660,7 @@ type RoomDeleted struct {
 
 func (x *RoomDeleted) Reset() {
 	*x = RoomDeleted{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[4]
+	mi := &file_roomlog_v1_room_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -619,7 +672,7 @@ func (x *RoomDeleted) String() string {
 func (*RoomDeleted) ProtoMessage() {}
 
 func (x *RoomDeleted) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[4]
+	mi := &file_roomlog_v1_room_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -632,7 +685,7 @@ func (x *RoomDeleted) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoomDeleted.ProtoReflect.Descriptor instead.
 func (*RoomDeleted) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{4}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{5}
 }
 
 // RoomEnded closes a game room to new messages.
@@ -644,7 +697,7 @@ type RoomEnded struct {
 
 func (x *RoomEnded) Reset() {
 	*x = RoomEnded{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[5]
+	mi := &file_roomlog_v1_room_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -656,7 +709,7 @@ func (x *RoomEnded) String() string {
 func (*RoomEnded) ProtoMessage() {}
 
 func (x *RoomEnded) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[5]
+	mi := &file_roomlog_v1_room_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -669,7 +722,7 @@ func (x *RoomEnded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoomEnded.ProtoReflect.Descriptor instead.
 func (*RoomEnded) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{5}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{6}
 }
 
 // MembersAdded gives access. Each entry replaces what was known of that user in the room.
@@ -682,7 +735,7 @@ type MembersAdded struct {
 
 func (x *MembersAdded) Reset() {
 	*x = MembersAdded{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[6]
+	mi := &file_roomlog_v1_room_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +747,7 @@ func (x *MembersAdded) String() string {
 func (*MembersAdded) ProtoMessage() {}
 
 func (x *MembersAdded) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[6]
+	mi := &file_roomlog_v1_room_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +760,7 @@ func (x *MembersAdded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersAdded.ProtoReflect.Descriptor instead.
 func (*MembersAdded) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{6}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *MembersAdded) GetMembers() []*Member {
@@ -727,7 +780,7 @@ type MembersUpdated struct {
 
 func (x *MembersUpdated) Reset() {
 	*x = MembersUpdated{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[7]
+	mi := &file_roomlog_v1_room_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -739,7 +792,7 @@ func (x *MembersUpdated) String() string {
 func (*MembersUpdated) ProtoMessage() {}
 
 func (x *MembersUpdated) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[7]
+	mi := &file_roomlog_v1_room_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -752,7 +805,7 @@ func (x *MembersUpdated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersUpdated.ProtoReflect.Descriptor instead.
 func (*MembersUpdated) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{7}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *MembersUpdated) GetMembers() []*Member {
@@ -774,7 +827,7 @@ type MembersRemoved struct {
 
 func (x *MembersRemoved) Reset() {
 	*x = MembersRemoved{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[8]
+	mi := &file_roomlog_v1_room_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +839,7 @@ func (x *MembersRemoved) String() string {
 func (*MembersRemoved) ProtoMessage() {}
 
 func (x *MembersRemoved) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[8]
+	mi := &file_roomlog_v1_room_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +852,7 @@ func (x *MembersRemoved) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersRemoved.ProtoReflect.Descriptor instead.
 func (*MembersRemoved) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{8}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *MembersRemoved) GetUserIds() []string {
@@ -830,7 +883,7 @@ type ReadMarked struct {
 
 func (x *ReadMarked) Reset() {
 	*x = ReadMarked{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[9]
+	mi := &file_roomlog_v1_room_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -842,7 +895,7 @@ func (x *ReadMarked) String() string {
 func (*ReadMarked) ProtoMessage() {}
 
 func (x *ReadMarked) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[9]
+	mi := &file_roomlog_v1_room_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -855,7 +908,7 @@ func (x *ReadMarked) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadMarked.ProtoReflect.Descriptor instead.
 func (*ReadMarked) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{9}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ReadMarked) GetUserId() string {
@@ -896,7 +949,7 @@ type DeliveryMarked struct {
 
 func (x *DeliveryMarked) Reset() {
 	*x = DeliveryMarked{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[10]
+	mi := &file_roomlog_v1_room_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -908,7 +961,7 @@ func (x *DeliveryMarked) String() string {
 func (*DeliveryMarked) ProtoMessage() {}
 
 func (x *DeliveryMarked) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[10]
+	mi := &file_roomlog_v1_room_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -921,7 +974,7 @@ func (x *DeliveryMarked) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeliveryMarked.ProtoReflect.Descriptor instead.
 func (*DeliveryMarked) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{10}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DeliveryMarked) GetUserId() string {
@@ -951,7 +1004,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[11]
+	mi := &file_roomlog_v1_room_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -963,7 +1016,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[11]
+	mi := &file_roomlog_v1_room_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -976,7 +1029,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{11}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Job) GetSeq() int64 {
@@ -1002,7 +1055,7 @@ type JobQueued struct {
 
 func (x *JobQueued) Reset() {
 	*x = JobQueued{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	mi := &file_roomlog_v1_room_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1067,7 @@ func (x *JobQueued) String() string {
 func (*JobQueued) ProtoMessage() {}
 
 func (x *JobQueued) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	mi := &file_roomlog_v1_room_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1080,7 @@ func (x *JobQueued) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobQueued.ProtoReflect.Descriptor instead.
 func (*JobQueued) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{12}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *JobQueued) GetJob() *Job {
@@ -1049,7 +1102,7 @@ type JobFinished struct {
 
 func (x *JobFinished) Reset() {
 	*x = JobFinished{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[13]
+	mi := &file_roomlog_v1_room_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1061,7 +1114,7 @@ func (x *JobFinished) String() string {
 func (*JobFinished) ProtoMessage() {}
 
 func (x *JobFinished) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[13]
+	mi := &file_roomlog_v1_room_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1074,7 +1127,7 @@ func (x *JobFinished) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobFinished.ProtoReflect.Descriptor instead.
 func (*JobFinished) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{13}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *JobFinished) GetSeq() int64 {
@@ -1141,7 +1194,10 @@ const file_roomlog_v1_room_proto_rawDesc = "" +
 	"\rdelivered_seq\x18\b \x01(\x03R\fdeliveredSeq\x12%\n" +
 	"\x0eparticipant_id\x18\t \x01(\tR\rparticipantId\x12!\n" +
 	"\fdisplay_name\x18\n" +
-	" \x01(\tR\vdisplayName\"a\n" +
+	" \x01(\tR\vdisplayName\"C\n" +
+	"\vMemberPlace\x12\x1b\n" +
+	"\tjoined_at\x18\x01 \x01(\x03R\bjoinedAt\x12\x17\n" +
+	"\auser_id\x18\x02 \x01(\tR\x06userId\"a\n" +
 	"\vRoomCreated\x12$\n" +
 	"\x04room\x18\x01 \x01(\v2\x10.roomlog.v1.RoomR\x04room\x12,\n" +
 	"\amembers\x18\x02 \x03(\v2\x12.roomlog.v1.MemberR\amembers\"x\n" +
@@ -1209,31 +1265,32 @@ func file_roomlog_v1_room_proto_rawDescGZIP() []byte {
 }
 
 var file_roomlog_v1_room_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_roomlog_v1_room_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_roomlog_v1_room_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_roomlog_v1_room_proto_goTypes = []any{
 	(RoomKind)(0),          // 0: roomlog.v1.RoomKind
 	(Role)(0),              // 1: roomlog.v1.Role
 	(Standing)(0),          // 2: roomlog.v1.Standing
 	(*Room)(nil),           // 3: roomlog.v1.Room
 	(*Member)(nil),         // 4: roomlog.v1.Member
-	(*RoomCreated)(nil),    // 5: roomlog.v1.RoomCreated
-	(*RoomUpdated)(nil),    // 6: roomlog.v1.RoomUpdated
-	(*RoomDeleted)(nil),    // 7: roomlog.v1.RoomDeleted
-	(*RoomEnded)(nil),      // 8: roomlog.v1.RoomEnded
-	(*MembersAdded)(nil),   // 9: roomlog.v1.MembersAdded
-	(*MembersUpdated)(nil), // 10: roomlog.v1.MembersUpdated
-	(*MembersRemoved)(nil), // 11: roomlog.v1.MembersRemoved
-	(*ReadMarked)(nil),     // 12: roomlog.v1.ReadMarked
-	(*DeliveryMarked)(nil), // 13: roomlog.v1.DeliveryMarked
-	(*Job)(nil),            // 14: roomlog.v1.Job
-	(*JobQueued)(nil),      // 15: roomlog.v1.JobQueued
-	(*JobFinished)(nil),    // 16: roomlog.v1.JobFinished
-	(*Message)(nil),        // 17: roomlog.v1.Message
-	(*Profile)(nil),        // 18: roomlog.v1.Profile
+	(*MemberPlace)(nil),    // 5: roomlog.v1.MemberPlace
+	(*RoomCreated)(nil),    // 6: roomlog.v1.RoomCreated
+	(*RoomUpdated)(nil),    // 7: roomlog.v1.RoomUpdated
+	(*RoomDeleted)(nil),    // 8: roomlog.v1.RoomDeleted
+	(*RoomEnded)(nil),      // 9: roomlog.v1.RoomEnded
+	(*MembersAdded)(nil),   // 10: roomlog.v1.MembersAdded
+	(*MembersUpdated)(nil), // 11: roomlog.v1.MembersUpdated
+	(*MembersRemoved)(nil), // 12: roomlog.v1.MembersRemoved
+	(*ReadMarked)(nil),     // 13: roomlog.v1.ReadMarked
+	(*DeliveryMarked)(nil), // 14: roomlog.v1.DeliveryMarked
+	(*Job)(nil),            // 15: roomlog.v1.Job
+	(*JobQueued)(nil),      // 16: roomlog.v1.JobQueued
+	(*JobFinished)(nil),    // 17: roomlog.v1.JobFinished
+	(*Message)(nil),        // 18: roomlog.v1.Message
+	(*Profile)(nil),        // 19: roomlog.v1.Profile
 }
 var file_roomlog_v1_room_proto_depIdxs = []int32{
 	0,  // 0: roomlog.v1.Room.kind:type_name -> roomlog.v1.RoomKind
-	17, // 1: roomlog.v1.Room.last_message:type_name -> roomlog.v1.Message
+	18, // 1: roomlog.v1.Room.last_message:type_name -> roomlog.v1.Message
 	1,  // 2: roomlog.v1.Member.role:type_name -> roomlog.v1.Role
 	2,  // 3: roomlog.v1.Member.standing:type_name -> roomlog.v1.Standing
 	3,  // 4: roomlog.v1.RoomCreated.room:type_name -> roomlog.v1.Room
@@ -1241,8 +1298,8 @@ var file_roomlog_v1_room_proto_depIdxs = []int32{
 	4,  // 6: roomlog.v1.MembersAdded.members:type_name -> roomlog.v1.Member
 	4,  // 7: roomlog.v1.MembersUpdated.members:type_name -> roomlog.v1.Member
 	4,  // 8: roomlog.v1.MembersRemoved.kept:type_name -> roomlog.v1.Member
-	18, // 9: roomlog.v1.ReadMarked.reader:type_name -> roomlog.v1.Profile
-	14, // 10: roomlog.v1.JobQueued.job:type_name -> roomlog.v1.Job
+	19, // 9: roomlog.v1.ReadMarked.reader:type_name -> roomlog.v1.Profile
+	15, // 10: roomlog.v1.JobQueued.job:type_name -> roomlog.v1.Job
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
 	11, // [11:11] is the sub-list for extension type_name
@@ -1257,14 +1314,14 @@ func file_roomlog_v1_room_proto_init() {
 	}
 	file_roomlog_v1_message_proto_init()
 	file_roomlog_v1_room_proto_msgTypes[0].OneofWrappers = []any{}
-	file_roomlog_v1_room_proto_msgTypes[3].OneofWrappers = []any{}
+	file_roomlog_v1_room_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_roomlog_v1_room_proto_rawDesc), len(file_roomlog_v1_room_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -50,8 +50,10 @@ CREATE TABLE tenants (
     created_ns       bigint NOT NULL,
     key_hash         bytea NOT NULL,
     settings         bytea NOT NULL DEFAULT '', -- roomlog.v1.TenantSettings
-    default_agent_id text COLLATE "C" NOT NULL DEFAULT ''
+    default_agent_id text COLLATE "C" NOT NULL DEFAULT '',
+    webhook_since_ns bigint NOT NULL DEFAULT 0 -- as in settings; 0 without a webhook
 );
+CREATE INDEX tenants_with_webhooks ON tenants (id) WHERE webhook_since_ns > 0;
 
 CREATE TABLE agents (
     tenant_id     text COLLATE "C" NOT NULL,
@@ -124,6 +126,7 @@ CREATE TABLE rooms (
     last_message  bytea, -- roomlog.v1.Message
     UNIQUE (id, tenant_id)
 ) WITH (fillfactor = 40);
+CREATE INDEX rooms_by_tenant ON rooms (tenant_id, number);
 
 CREATE TABLE members (
     room_number    bigint NOT NULL,
@@ -174,6 +177,82 @@ CREATE TABLE jobs (
     partition   integer NOT NULL,
     agent_id    text COLLATE "C" NOT NULL,
     PRIMARY KEY (room_number, seq)
+);
+
+CREATE TABLE mailboxes (
+    tenant_id      text COLLATE "C" NOT NULL,
+    user_id        text COLLATE "C" NOT NULL,
+    version        bigint NOT NULL,
+    last_seq       bigint NOT NULL,
+    settled_seq    bigint NOT NULL,
+    dead_count     bigint NOT NULL,
+    taken_seq      bigint NOT NULL,
+    taken_until_ns bigint NOT NULL,
+    PRIMARY KEY (tenant_id, user_id)
+) WITH (fillfactor = 60);
+
+CREATE TABLE subscriptions (
+    id         bigint PRIMARY KEY,
+    created_ns bigint NOT NULL,
+    tenant_id  text COLLATE "C" NOT NULL,
+    user_id    text COLLATE "C" NOT NULL,
+    topic      text COLLATE "C" NOT NULL
+);
+CREATE INDEX subscriptions_by_user ON subscriptions (tenant_id, user_id);
+CREATE INDEX subscriptions_by_topic ON subscriptions (tenant_id, topic, user_id);
+
+-- Each slot has its own copy, so that only one partition writes a row.
+CREATE TABLE notifications (
+    created_ns bigint NOT NULL,
+    holders    bigint NOT NULL, -- its rows in held_notifications; it goes with the last
+    slot       integer NOT NULL,
+    tenant_id  text COLLATE "C" NOT NULL,
+    id         text COLLATE "C" NOT NULL,
+    topic      text COLLATE "C" NOT NULL,
+    payload    bytea NOT NULL,
+    PRIMARY KEY (id, slot, tenant_id)
+);
+
+CREATE TABLE held_notifications (
+    seq             bigint NOT NULL,
+    queued_ns       bigint NOT NULL,
+    expired_ns      bigint, -- set for a dead letter
+    attempts        bigint NOT NULL DEFAULT 1, -- times that it was queued
+    slot            integer NOT NULL,
+    tenant_id       text COLLATE "C" NOT NULL,
+    user_id         text COLLATE "C" NOT NULL,
+    notification_id text COLLATE "C" NOT NULL,
+    PRIMARY KEY (tenant_id, user_id, seq)
+);
+CREATE INDEX waiting_notifications ON held_notifications (queued_ns) WHERE expired_ns IS NULL;
+CREATE INDEX dead_notifications ON held_notifications (tenant_id, expired_ns, user_id, seq) WHERE expired_ns IS NOT NULL;
+
+CREATE TABLE outboxes (
+    version   bigint NOT NULL,
+    seq       bigint NOT NULL, -- as in cursor
+    tenant_id text COLLATE "C" NOT NULL,
+    room_id   text COLLATE "C" NOT NULL,
+    cursor    bytea, -- roomlog.v1.WebhookCursor
+    PRIMARY KEY (room_id, tenant_id)
+) WITH (fillfactor = 50);
+
+CREATE TABLE owed_webhooks (
+    room_number     bigint NOT NULL,
+    seq             bigint NOT NULL,
+    attempts        bigint NOT NULL,
+    last_attempt_ns bigint NOT NULL,
+    due_ns          bigint NOT NULL, -- 0 for a dead letter
+    tenant_id       text COLLATE "C" NOT NULL,
+    user_id         text COLLATE "C" NOT NULL,
+    error           text NOT NULL,
+    PRIMARY KEY (room_number, seq, user_id)
+);
+CREATE INDEX due_webhooks ON owed_webhooks (tenant_id, due_ns) WHERE due_ns > 0;
+CREATE INDEX dead_webhooks ON owed_webhooks (tenant_id, last_attempt_ns, room_number, seq, user_id) WHERE due_ns = 0;
+
+-- Deleted rooms that had more rows than one write removes.
+CREATE TABLE purges (
+    room_number bigint PRIMARY KEY
 );
 
 CREATE VIEW unread AS
