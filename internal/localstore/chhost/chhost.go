@@ -9,12 +9,14 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
 
 	"github.com/ebitengine/purego"
 )
 
 // Run loads the library named by args[0] and hands it the rest of args as a
-// clickhouse-local command line. It returns when the query on that line ends.
+// clickhouse-local command line, apart from each --relay=PUBLIC=ENGINE.
+// It returns when the query on that line ends.
 func Run(args []string) error {
 	if len(args) == 0 {
 		return errors.New("usage: chhost LIBRARY [ARGUMENT...]")
@@ -34,6 +36,12 @@ func Run(args []string) error {
 	defer pinned.Unpin()
 	var argv []*byte
 	for _, arg := range append([]string{"clickhouse"}, args[1:]...) {
+		if spec, ok := strings.CutPrefix(arg, relayFlag); ok {
+			if err := startRelay(spec); err != nil {
+				return err
+			}
+			continue
+		}
 		text := append([]byte(arg), 0)
 		pinned.Pin(&text[0])
 		argv = append(argv, &text[0])
