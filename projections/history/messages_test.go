@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -151,9 +152,9 @@ func TestSeqAtIsExactToTheNanosecond(t *testing.T) {
 	for _, m := range f.domainMessages(room) {
 		want[m.CreatedAt-1], want[m.CreatedAt], want[m.CreatedAt+1] = m.Seq-1, m.Seq, m.Seq
 	}
-	for time, seq := range want {
-		if got, err := f.SeqAt(t.Context(), room, time); got != seq || err != nil {
-			t.Errorf("at %d: got %d, %v, want %d", time, got, err, seq)
+	for when, seq := range want {
+		if got, err := f.SeqAt(t.Context(), room, when); got != seq || err != nil {
+			t.Errorf("at %d: got %d, %v, want %d", when, got, err, seq)
 		}
 	}
 }
@@ -163,7 +164,7 @@ func TestAReadThatCannotGetATurnGivesUp(t *testing.T) {
 	for range maxReads {
 		f.reads <- struct{}{}
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), 50e6)
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	if _, err := f.SeqAt(ctx, domain.RoomStream("acme", "room"), 0); !domain.HasCode(err, domain.CodeUnavailable) {
 		t.Errorf("got %v", err)

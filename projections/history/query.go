@@ -90,7 +90,7 @@ func (s *Store) read(ctx context.Context, work func(context.Context) error) erro
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	// A look-up reads a few granules, which is less work than handing them to other threads.
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_threads": 1}))
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_threads": 1, "send_profile_events": 0}))
 	if err := s.reads.run(ctx, work); err != nil {
 		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
