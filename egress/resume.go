@@ -10,7 +10,7 @@ import (
 // The pages of a catch-up are sized to about pageBytes, going by the page before.
 const (
 	firstPage  = 128
-	pageBytes  = 512 << 10
+	pageBytes  = 1 << 20
 	maxPageLen = 5000
 )
 

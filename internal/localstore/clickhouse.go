@@ -56,9 +56,7 @@ func (s *Stack) startClickHouse(ctx context.Context) error {
 	}
 	native, nativeErr := s.port("clickhouse")
 	http, httpErr := s.port("clickhouse-http")
-	engineNative, engineNativeErr := s.port("clickhouse-engine")
-	engineHTTP, engineHTTPErr := s.port("clickhouse-engine-http")
-	if err := errors.Join(nativeErr, httpErr, engineNativeErr, engineHTTPErr); err != nil {
+	if err := errors.Join(nativeErr, httpErr); err != nil {
 		return err
 	}
 
@@ -67,8 +65,7 @@ func (s *Stack) startClickHouse(ctx context.Context) error {
 		filepath.Join(engine, "libchdb.so"),
 		"--config-file=" + filepath.Join(home, "config.xml"),
 		"--path=" + filepath.Join(home, "data"),
-		"--listen_host=127.0.0.1", "--tcp_port=" + strconv.Itoa(engineNative), "--http_port=" + strconv.Itoa(engineHTTP),
-		"--relay=" + loopback(native) + "=" + loopback(engineNative), "--relay=" + loopback(http) + "=" + loopback(engineHTTP),
+		"--listen_host=127.0.0.1", "--tcp_port=" + strconv.Itoa(native), "--http_port=" + strconv.Itoa(http),
 		// The engine ignores a level in its file, and would log every query.
 		"--log-level=warning",
 		"--query=" + serveQuery,

@@ -2,9 +2,11 @@ package node
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/roomlog/roomlog/projections"
+	"github.com/roomlog/roomlog/projections/history"
 )
 
 // Reads across rooms wait for the state projection, so it writes often. Nothing waits for history,
@@ -26,5 +28,9 @@ func (n *Node) startProjections(context.Context) error {
 		runner.Log, runner.Node, runner.Logger = n.stores.Log, n.self, n.logger
 		n.tasks.run(runner.Run)
 	}
+	n.tasks.loop(func(ctx context.Context) {
+		first := func() bool { return slices.Contains(n.stateRunner.Partitions(), 0) }
+		n.stores.History.KeepPurged(ctx, history.PurgeInterval, first, n.logger)
+	})
 	return nil
 }

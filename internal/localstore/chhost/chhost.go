@@ -9,17 +9,28 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"strings"
 
+	"github.com/creack/pty"
 	"github.com/ebitengine/purego"
+	"golang.org/x/sys/unix"
 )
 
 // Run loads the library named by args[0] and hands it the rest of args as a
-// clickhouse-local command line, apart from each --relay=PUBLIC=ENGINE.
-// It returns when the query on that line ends.
+// clickhouse-local command line. It returns when the query on that line ends.
 func Run(args []string) error {
 	if len(args) == 0 {
 		return errors.New("usage: chhost LIBRARY [ARGUMENT...]")
+	}
+	// Unless it believes itself interactive, the engine aborts on any exception that a connection's
+	// handler lets out, which a wrong password or a client that is killed is enough to cause.
+	control, terminal, err := pty.Open()
+	if err != nil {
+		return fmt.Errorf("open a terminal for the ClickHouse engine: %w", err)
+	}
+	defer control.Close()
+	defer terminal.Close()
+	if err := unix.Dup2(int(terminal.Fd()), unix.Stdin); err != nil {
+		return fmt.Errorf("give the ClickHouse engine its terminal: %w", err)
 	}
 	library, err := purego.Dlopen(args[0], purego.RTLD_NOW|purego.RTLD_GLOBAL)
 	if err != nil {
@@ -35,13 +46,7 @@ func Run(args []string) error {
 	var pinned runtime.Pinner
 	defer pinned.Unpin()
 	var argv []*byte
-	for _, arg := range append([]string{"clickhouse"}, args[1:]...) {
-		if spec, ok := strings.CutPrefix(arg, relayFlag); ok {
-			if err := startRelay(spec); err != nil {
-				return err
-			}
-			continue
-		}
+	for _, arg := range append([]string{"clickhouse", "--interactive"}, args[1:]...) {
 		text := append([]byte(arg), 0)
 		pinned.Pin(&text[0])
 		argv = append(argv, &text[0])

@@ -10,7 +10,7 @@ import (
 	"github.com/roomlog/roomlog/internal/localstore/storetest"
 )
 
-func TestClickHouseOutlivesClientsThatResetTheirConnections(t *testing.T) {
+func TestClickHouseOutlivesClientsThatResetOrHaveAWrongPassword(t *testing.T) {
 	options, err := clickhouse.ParseDSN(storetest.ClickHouse(t))
 	if err != nil {
 		t.Fatal(err)
@@ -22,7 +22,17 @@ func TestClickHouseOutlivesClientsThatResetTheirConnections(t *testing.T) {
 		}
 		return conn, conn.(*net.TCPConn).SetLinger(0)
 	}
-	for range 100 {
+	wrong := *options
+	wrong.Auth.Password = "wrong"
+	for range 50 {
+		intruder, err := clickhouse.Open(&wrong)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if intruder.Ping(t.Context()) == nil {
+			t.Fatal("a wrong password was taken")
+		}
+		intruder.Close()
 		conn, err := clickhouse.Open(options)
 		if err != nil {
 			t.Fatal(err)
