@@ -75,7 +75,7 @@ func TestValuesReadInEverySpelling(t *testing.T) {
 		{`"false"`, asOptBool, new(false)},
 		{`"2030-01-31T12:00:00Z"`, asTime, &noon},
 		{`"2030-01-31 12:00:00z"`, asTime, &noon},
-		{`"2030-01-31T13:30:00.0+0130"`, func(o *Object) any { return asTime(o).(*time.Time).UTC() }, noon},
+		{`"2030-01-31T13:30:00.0+0130"`, func(o *object) any { return asTime(o).(*time.Time).UTC() }, noon},
 		{`"{\"a\": 1}"`, asJSONText, new(`{"a": 1}`)},
 		{` { "b":1.50,  "a":"\u00e9" } `, asJSONText, new(`{ "b":1.50,  "a":"\u00e9" }`)},
 		{` "a\n" `, asRaw, []byte(`"a\n"`)},
