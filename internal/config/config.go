@@ -171,6 +171,11 @@ func (c *Config) conflicts() []string {
 			problems = append(problems, fmt.Sprintf("%s is set, so %s must be too", need[0], need[1]))
 		}
 	}
+	// A subscription's topic, which is a name, shares an entry of a Postgres index with its user's id.
+	const indexedChars = 640
+	if sum := c.Limits.IDChars + c.Limits.NameChars; sum > indexedChars {
+		problems = append(problems, fmt.Sprintf("max_id_chars and max_name_chars must not exceed %d together, but make %d", indexedChars, sum))
+	}
 	if c.TokenTTL > c.MaxTokenTTL {
 		problems = append(problems, fmt.Sprintf("token_ttl (%v) must not exceed max_token_ttl (%v)", c.TokenTTL, c.MaxTokenTTL))
 	}

@@ -110,13 +110,13 @@ func TestValuesReadAsPeopleWriteThem(t *testing.T) {
 	got, err := load(t, nil, "--roles=Egress,", "--roles", " ingress", "--kafka-tls", "--rate-limits=OFF", "--migrate=false",
 		"--max-text-bytes=1.5 KiB", "--max-body-bytes=2MB", "--max-head-bytes=16000", "--max-token-ttl=7d", "--drain-spread=0",
 		"--log-level=WARNING", "--kafka-brokers=a,[::1]:9", "--allowed-origins=HTTPS://App.example:443/",
-		"--allowed-networks=10.1.2.3/16,::1", "--advertise=fd00::7", "--max-id-chars=512")
+		"--allowed-networks=10.1.2.3/16,::1", "--advertise=fd00::7", "--max-id-chars=512", "--max-name-chars=128")
 	if err != nil {
 		t.Fatal(err)
 	}
 	want := Default()
 	want.given = got.given
-	want.Advertise, want.Limits.IDChars = "fd00::7", 512
+	want.Advertise, want.Limits.IDChars, want.Limits.NameChars = "fd00::7", 512, 128
 	want.Roles, want.KafkaTLS, want.RateLimits, want.Migrate = []string{"egress", "ingress"}, true, false, false
 	want.Limits.TextBytes, want.MaxBodyBytes, want.MaxHeadBytes = 1536, 2_000_000, 16000
 	want.MaxTokenTTL, want.DrainSpread, want.LogLevel = 168*time.Hour, 0, slog.LevelWarn
@@ -133,7 +133,7 @@ func TestABadValueNamesItsSettingAndItsSource(t *testing.T) {
 		"max_members_per_room": {"10.000", "10,000"},
 		"max_body_bytes":       {"0", "-1", "1M", "16.000", "NaN", "99999999999GiB"},
 		"max_id_chars":         {"513"},
-		"max_name_chars":       {"4097"},
+		"max_name_chars":       {"513"},
 		"max_text_bytes":       {"513KiB"},
 		"max_meta_bytes":       {"1MiB"},
 		"advertise":            {"9000", ":9000", "a:0", "http://a"},
@@ -163,6 +163,7 @@ func TestBadCommandLinesAreRefused(t *testing.T) {
 		"--tls-cert-file=a.pem":        "tls_key_file must be too",
 		"--kafka-tls-ca-file=a.pem":    "kafka_tls must be too",
 		"--kafka-sasl-mechanism=PLAIN": "kafka_sasl_password must be too",
+		"--max-id-chars=512":           "640 together",
 		"--max-token-ttl=1m":           "must not exceed max_token_ttl",
 		"--config=absent.yaml":         "absent.yaml: no such file",
 	} {

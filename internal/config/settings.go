@@ -121,12 +121,12 @@ func (c *Config) sizeSettings() []setting {
 	limits := domain.DefaultLimits()
 	// A message with its meta and its author's profile must fit a record of 4 MiB, and a page of them a
 	// reply between nodes. An id takes up to 4 bytes a character, and an entry of a Postgres index 2,704.
-	content, idChars, nameChars := sizeUpTo(512<<10), between(1, 512), between(1, 4096)
+	content, label := sizeUpTo(512<<10), between(1, 512)
 	return []setting{
 		{"max_text_bytes", one(&c.Limits.TextBytes, content), formatSize(limits.TextBytes), "Largest message text; at most 512KiB"},
 		{"max_meta_bytes", one(&c.Limits.MetaBytes, content), formatSize(limits.MetaBytes), "Largest meta, metadata, custom data or notification payload; at most 512KiB"},
-		{"max_id_chars", one(&c.Limits.IDChars, idChars), strconv.Itoa(limits.IDChars), "Longest id, in characters; at most 512"},
-		{"max_name_chars", one(&c.Limits.NameChars, nameChars), strconv.Itoa(limits.NameChars), "Longest name, in characters; at most 4096"},
+		{"max_id_chars", one(&c.Limits.IDChars, label), strconv.Itoa(limits.IDChars), "Longest id, in characters; at most 512"},
+		{"max_name_chars", one(&c.Limits.NameChars, label), strconv.Itoa(limits.NameChars), "Longest name, in characters; at most 512, and 640 together with max_id_chars"},
 		{"max_members_per_request", one(&c.Limits.MembersPerRequest, count), strconv.Itoa(limits.MembersPerRequest), "Most members that one request may list"},
 		{"max_members_per_room", one(&c.Limits.MembersPerRoom, count), strconv.Itoa(limits.MembersPerRoom), "Most members of a room"},
 		{"max_socket_message_bytes", one(&c.MaxSocketMessageBytes, size), "128KiB", "Largest socket message; a larger one closes the socket with 1009"},
