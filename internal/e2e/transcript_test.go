@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/coder/websocket"
@@ -41,6 +42,8 @@ type transcriptStep struct {
 	Body   json.RawMessage
 	Status int
 	Answer json.RawMessage
+
+	Shutdown bool
 }
 
 func loadTranscripts(t *testing.T) (all []transcript) {
@@ -74,6 +77,9 @@ func TestTranscriptsPlayFrameForFrame(t *testing.T) {
 		t.Run(script.protocol+"/"+script.name, func(t *testing.T) {
 			t.Parallel()
 			node, _ := harness.Shared(t)
+			if slices.ContainsFunc(script.steps, func(step transcriptStep) bool { return step.Shutdown }) {
+				node = harness.NewCluster(t).Start(t)
+			}
 			p := transcriptPlayer{node.Anonymous(t), node.NewTenant(t), map[string]*harness.Socket{}, placeholders{}}
 			for _, step := range script.steps {
 				if err := p.play(step); err != nil {
@@ -104,6 +110,9 @@ func (p transcriptPlayer) play(step transcriptStep) error {
 		return p.call(step)
 	case step.Open != "":
 		return p.open(step)
+	case step.Shutdown:
+		p.anonymous.Node.Signal(syscall.SIGTERM)
+		return nil
 	case step.Client == "" && step.Note != "":
 		return nil
 	case socket == nil:
@@ -170,8 +179,11 @@ func TestTranscriptsShowEveryFrameType(t *testing.T) {
 	}
 	const mobileBothWays = "ROUTABLE SET_LAST_MESSAGE_READ GET_HISTORY GET_LAST_MESSAGES_READ GET_LAST_CHAT_ROOM_MESSAGE GET_UNREAD_MESSAGES_COUNT"
 	for key, types := range map[string]string{
-		"game send":      "chat.join chat.send chat.history.before auth.refresh",
-		"game receive":   "chat.joined chat.message chat.ack chat.error",
+		"game send":    "chat.join chat.send chat.history.before auth.refresh",
+		"game receive": "chat.joined chat.message chat.ack chat.error",
+		"inbox send":   "send_message ack read typing.start typing.stop ping auth.refresh",
+		"inbox receive": "message message.ack message.edited message.deleted reaction ack.received read room.added room.updated " +
+			"room.removed typing presence.update server.shutdown auth.refreshed error",
 		"mobile send":    mobileBothWays + " auth.refresh",
 		"mobile receive": mobileBothWays + " SYSTEM_ROUTABLE ERROR",
 	} {
