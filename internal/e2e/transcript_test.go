@@ -43,6 +43,7 @@ type transcriptStep struct {
 	Status int
 	Answer json.RawMessage
 
+	Agent    string
 	Shutdown bool
 }
 
@@ -110,6 +111,9 @@ func (p transcriptPlayer) play(step transcriptStep) error {
 		return p.call(step)
 	case step.Open != "":
 		return p.open(step)
+	case step.Agent != "":
+		p.tenant.NewAgent(harness.Say(step.Agent))
+		return nil
 	case step.Shutdown:
 		p.anonymous.Node.Signal(syscall.SIGTERM)
 		return nil
@@ -184,8 +188,10 @@ func TestTranscriptsShowEveryFrameType(t *testing.T) {
 		"inbox send":   "send_message ack read typing.start typing.stop ping auth.refresh",
 		"inbox receive": "message message.ack message.edited message.deleted reaction ack.received read room.added room.updated " +
 			"room.removed typing presence.update server.shutdown auth.refreshed error",
-		"mobile send":    mobileBothWays + " auth.refresh",
-		"mobile receive": mobileBothWays + " SYSTEM_ROUTABLE ERROR",
+		"mobile send":     mobileBothWays + " auth.refresh",
+		"mobile receive":  mobileBothWays + " SYSTEM_ROUTABLE ERROR",
+		"threads send":    "message history auth.refresh",
+		"threads receive": "message_received token message error",
 	} {
 		for kind := range strings.FieldsSeq(types) {
 			if !slices.Contains(shown[key], kind) {
