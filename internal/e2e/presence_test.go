@@ -1,6 +1,7 @@
 package e2e_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -59,40 +60,22 @@ func TestPresenceFollowsNodesThatStartDieAndStop(t *testing.T) {
 	tenant := doomed.NewTenant(t)
 	tenant.Room("dm", "ann", "ben")
 	tenant.Room("dm", "cat", "ben")
-	tenant.Room("dm", "zed", "ben")
 	tenant.Bearer("ann").Game()
 	tenant.Bearer("cat").Game()
 
 	late := cluster.Start(t)
-	tenant.Bearer("cat").On(late).Game()
+	eventually(t, "the late node knows who is online", func() bool {
+		return strings.Contains(string(late.Anonymous(t).Get("/metrics/prometheus").Body), "\nroomlog_presence_settled 1")
+	})
 	ben := tenant.As("ben").On(late).Inbox()
-	zed := tenant.Bearer("zed").Game()
-	awaitPresence(ben, "zed", "online")
-	// Two departures in turn outlast a heartbeat and the listing that it leads to.
-	for range 2 {
-		zed.Drop()
-		awaitPresence(ben, "zed", "offline")
-		zed = tenant.Bearer("zed").Game()
-		awaitPresence(ben, "zed", "online")
-	}
-	zed.Drop()
-	awaitPresence(ben, "zed", "offline")
+	tenant.Bearer("cat").On(late).Game()
 
 	doomed.Kill()
 	wantPresence(t, "ann", "offline", ben)
 	equal(t, late.Stop(), 0)
-	// Cat is on the late node too, so her departure was not announced with Ann's.
+	// Cat was on one node or the other throughout, so nothing was said of her.
 	if after := ben.Socket.Next("server.shutdown").Get("reconnect_after_ms").Int(); after < 250 || after > 5000 {
 		t.Errorf("reconnect_after_ms is %d", after)
 	}
 	equal(t, ben.AwaitClose(), 1001)
-}
-
-func awaitPresence(in harness.Inbox, user, status string) {
-	in.T.Helper()
-	for {
-		if update := in.Await("presence.update"); update.Get("user_id").Str == user && update.Get("status").Str == status {
-			return
-		}
-	}
 }

@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/roomlog/roomlog/egress/inbox"
 	"github.com/roomlog/roomlog/internal/presence"
 	"github.com/roomlog/roomlog/internal/presence/contacts"
@@ -13,6 +15,14 @@ func (n *Node) startPresence(context.Context) error {
 	n.presence = presence.NewTracker(n.signals)
 	n.hearers = append(n.hearers, n.presence.Hear)
 	n.tasks.loop(n.presence.Run)
+	n.observe(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "roomlog_presence_settled", Help: "1 while this node knows who is online on the others.",
+	}, func() float64 {
+		if n.presence.Settled() {
+			return 1
+		}
+		return 0
+	}))
 	if n.hub != nil {
 		n.hub.Presence = n.presence
 	}

@@ -12,7 +12,7 @@ import (
 // shards is part of the protocol between nodes.
 const shards = 256
 
-// user shares its tenant's id with the tenant's other users, which halves a roster's memory.
+// user shares its tenant's id with the tenant's other users, which keeps a roster small.
 type user struct {
 	tenant unique.Handle[string]
 	id     string
