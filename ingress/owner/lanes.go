@@ -49,6 +49,10 @@ type lanes struct {
 	needed   map[domain.Stream]int           // counts those needs by stream
 	queued   [classes][]domain.Need
 	out      [classes]int
+	// projected is how far the projections are known to be, and begunAt what it was at the start of
+	// each load that is out, by the load's first need.
+	projected int64
+	begunAt   map[domain.Need]int64
 }
 
 type lane struct {
@@ -61,6 +65,7 @@ func newLanes() lanes {
 		byStream: map[domain.Stream]*lane{},
 		waiters:  map[domain.Need][]domain.Stream{},
 		needed:   map[domain.Stream]int{},
+		begunAt:  map[domain.Need]int64{},
 	}
 }
 
@@ -90,14 +95,26 @@ func (l *lanes) startLoads(io effects) {
 			needs := l.queued[class][:n:n]
 			l.queued[class] = l.queued[class][n:]
 			l.out[class]++
+			l.begunAt[needs[0]] = l.projected
 			io.load(needs)
 		}
 	}
 }
 
+// releasable takes the offset that the projections have reached, and returns the one that every load
+// is sure to have seen. Letting go of more would make a healthy store's answer look stale.
+func (l *lanes) releasable(projected int64) int64 {
+	l.projected = projected
+	for _, begunAt := range l.begunAt {
+		projected = min(projected, begunAt)
+	}
+	return projected
+}
+
 // finish closes a load, and returns the streams that waited for it.
 func (l *lanes) finish(needs []domain.Need) (woken []domain.Stream) {
 	l.out[classOf(needs[0])]--
+	delete(l.begunAt, needs[0])
 	for _, need := range needs {
 		woken = append(woken, l.waiters[need]...)
 		delete(l.waiters, need)

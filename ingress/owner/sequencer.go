@@ -183,7 +183,7 @@ func (s *sequencer) tick(projected int64, now time.Time) {
 	if len(s.writes) > 0 && now.Sub(s.writes[0].since) > appendTimeout {
 		s.end(errors.New("no answer from Kafka to an append"))
 	}
-	s.memory.sweep(projected, s.lanes.loading, now)
+	s.memory.sweep(s.lanes.releasable(projected), s.lanes.loading, now)
 }
 
 func (s *sequencer) end(err error) {

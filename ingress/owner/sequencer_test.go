@@ -159,6 +159,22 @@ func TestALoadOlderThanWhatWasEvictedIsRejected(t *testing.T) {
 	s.wantRetryable(*second)
 }
 
+func TestALoadThatTheProjectionsOvertakeIsAccepted(t *testing.T) {
+	s := newScript(t)
+	cold := s.newRoom()
+	s.project()
+	warm := s.newRoom()
+	waiting := s.send(cold, "a")
+	s.settleLog()
+	checkpoint := s.w.stateAt.Offset // as the store reads it, before its answer is back
+	s.send(warm, "a")
+	s.settleLog()
+	s.project()
+	if s.answerLoad(checkpoint); (*waiting).GetReceipt().GetSeq() != 1 {
+		t.Fatalf("the send got %v", *waiting)
+	}
+}
+
 func TestWritesAreRefusedWhileTheProjectionsAreTooFarBehind(t *testing.T) {
 	s := newScript(t)
 	room := s.newRoom()
