@@ -2,6 +2,7 @@ package owner
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -148,10 +149,12 @@ func (w *world) takeOver() {
 	r := &rival{w: w, skew: w.rand.Int64N(4e9) - 2e9}
 	var err error
 	r.seq, err = takeover{log: w, store: w, term: w.rand.Int64(), limits: domain.DefaultLimits(), budget: b, now: r.now}.run(context.Background(), r)
-	switch err { //nolint:errorlint // not wrapped
-	case nil:
+	if err == nil {
 		w.rivals = append(w.rivals, r)
-	case errOutbid:
+		return
+	}
+	w.check(errors.Is(err, errOutbid) || errors.Is(err, errLost), "takeover: %v", err)
+	if errors.Is(err, errOutbid) {
 		w.seen["outbid"]++
 	}
 }
