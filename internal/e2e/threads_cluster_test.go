@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/roomlog/roomlog/internal/e2e/harness"
+	"github.com/roomlog/roomlog/internal/localstore/storetest"
 )
 
 // The parts share one cluster, whose only worker is on a node that can be stopped.
@@ -27,6 +28,7 @@ func TestThreadsOnTheirOwnCluster(t *testing.T) {
 	threadsSurviveTheirWorker(t, front, worker, worker.Kill)
 	threadsSurviveTheirWorker(t, front, worker, func() { equal(t, worker.Stop(), 0) })
 	threadsKeyStaysSealed(t, front, worker)
+	threadsRestoreCallsNoAgentAgain(t, front, worker)
 }
 
 func threadsIdleOnlyWithNoReplyAwaited(t *testing.T, n *harness.Node) {
@@ -100,4 +102,22 @@ func threadsKeyStaysSealed(t *testing.T, front, worker *harness.Node) {
 		equal(t, ctx.Err(), nil)
 	}
 	equal(t, strings.Contains(string(log)+front.Stderr()+worker.Stderr(), harness.AgentKey), false)
+}
+
+func threadsRestoreCallsNoAgentAgain(t *testing.T, front, worker *harness.Node) {
+	tn, thread := front.NewTenant(t), uuid.NewString()
+	agent := tn.NewAgent()
+	ask := func(text string) {
+		s := tn.ThreadSocket("ann", false)
+		threadAsk(s, thread, text)
+		equal(t, s.Next("message").Get("content"), "re: "+text)
+	}
+	ask("before")
+	equal(t, []int{worker.Stop(), front.Stop()}, []int{0, 0})
+	empty := storetest.New(t)
+	restored := front.Cluster.Start(t, "ROOMLOG_POSTGRES_URL="+empty.PostgresURL, "ROOMLOG_CLICKHOUSE_URL="+empty.ClickHouseURL)
+	tn.Backend = tn.Backend.On(restored)
+	ask("after")
+	equal(t, len(agent.Calls()), 2)
+	equal(t, agent.Calls()[1].Conversation(), []string{"user: before", "assistant: re: before", "user: after"})
 }
