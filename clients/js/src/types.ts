@@ -1,0 +1,264 @@
+/** What the server sends and takes, under its own field names. Times are RFC 3339 strings. */
+
+export interface Page {
+  limit?: number;
+  offset?: number;
+}
+
+export interface Room {
+  room_id: string;
+  type: "dm" | "group" | "channel" | "game" | "thread";
+  name: string | null;
+  metadata: string | null;
+  last_seq: number;
+  version: number;
+  created_at: string;
+  unique_key?: string;
+  campaign_id?: string;
+  session_id?: string;
+  ended?: boolean;
+  thread_id?: string;
+}
+
+export interface ListedRoom extends Room {
+  unread_count: number;
+  last_message: Message | null;
+}
+
+export interface NewRoom {
+  type: "dm" | "group" | "channel";
+  members: string[];
+  name?: string;
+  metadata?: string;
+}
+
+export type Role = "member" | "admin";
+
+export interface Member {
+  user_id: string;
+  role: Role;
+  joined_at: string;
+  muted_until?: string;
+  banned?: boolean;
+}
+
+export interface Message {
+  message_id: string;
+  room_id: string;
+  /** Empty unless `kind` is "text". */
+  sender_id: string;
+  seq: number;
+  kind: "text" | "system" | "assistant";
+  content: string;
+  created_at: string;
+  meta?: string;
+  client_message_id?: string;
+  reply_to?: string;
+  edited_at?: string;
+  deleted?: boolean;
+  reactions?: { emoji: string; count: number; user_ids: string[] }[];
+}
+
+export interface SendOptions {
+  meta?: string;
+  /** A message's id. */
+  reply_to?: string;
+  /** Random by default. Give your own to recognise the message, or to send it again after a restart. */
+  client_message_id?: string;
+}
+
+/** Says that a message is stored. */
+export interface Receipt {
+  message_id: string;
+  seq: number;
+}
+
+export interface Reaction {
+  room_id: string;
+  message_id: string;
+  seq: number;
+  user_id: string;
+  emoji: string;
+  action: "add" | "remove";
+}
+
+/** How far a member has read, or been delivered to. */
+export interface Mark {
+  room_id: string;
+  user_id: string;
+  seq: number;
+}
+
+export interface MemberCursor {
+  user_id: string;
+  read_seq: number;
+  delivered_seq: number;
+}
+
+/** An entry of a room's event feed. Its `type` decides which of the optional fields it has. */
+export interface RoomEvent extends Partial<Message> {
+  version: number;
+  type: string;
+  time: string;
+  actor_id?: string;
+  user_id?: string;
+  emoji?: string;
+  action?: "add" | "remove";
+  members?: Member[];
+  user_ids?: string[];
+  name?: string;
+  metadata?: string;
+  failure?: string;
+}
+
+export interface EventPage {
+  events: RoomEvent[];
+  version: number;
+  has_more: boolean;
+}
+
+/** How far an inbox has come in a room. */
+export interface Cursor {
+  seq: number;
+  version: number;
+  /** The user is out of the room. Should they come back, it goes on from here. */
+  left?: boolean;
+}
+
+export interface Notification {
+  notification_id: string;
+  topic: string;
+  /** JSON text. */
+  payload: string;
+  /** Unix seconds. */
+  timestamp: number;
+}
+
+export interface NewNotification {
+  topic: string;
+  payload?: unknown;
+  targets: { user_ids?: string[]; room_id?: string; topic_subscribers?: boolean };
+}
+
+export interface Subscription {
+  id: number;
+  subscriber_id: string;
+  topic: string;
+  created_at: string;
+}
+
+export interface Thread {
+  thread_id: string;
+  room_id: string;
+  name: string | null;
+  created_at: string;
+  last_message_at: string;
+  archived: boolean;
+}
+
+export interface Profile {
+  display_name?: string;
+  first_name?: string;
+  last_name?: string;
+  custom_data?: string | null;
+}
+
+export interface User extends Required<Profile> {
+  user_id: string;
+  created_at: string;
+}
+
+export interface Participant {
+  user_id: string;
+  participant_id?: string;
+  display_name?: string;
+}
+
+export interface GameSession {
+  campaign_id: string;
+  session_id: string;
+  room_id: string;
+}
+
+/** How far a game client has come. `{ last_sequence_id: 0 }` is the start of the active session. */
+export interface GameCursor {
+  last_sequence_id: number;
+  session_id?: string;
+  room_id?: string;
+}
+
+export interface GameMessage {
+  message_id: string;
+  campaign_id: string;
+  session_id: string;
+  sequence_id: number;
+  sent_at: string;
+  kind: "text" | "system";
+  actor: { participant_id: string; display_name: string };
+  body: string;
+  client_message_id: string;
+  edited_at?: string;
+  deleted?: boolean;
+}
+
+export interface AgentSettings {
+  base_url: string;
+  model: string;
+  api_key?: string;
+  system_prompt?: string;
+  default?: boolean;
+}
+
+export interface Agent extends Required<Omit<AgentSettings, "api_key">> {
+  agent_id: string;
+  has_key: boolean;
+}
+
+export interface DeadLetter {
+  user_id: string;
+  attempts: number;
+  last_attempt_at: string;
+  error: string;
+}
+
+export interface DeadLetters {
+  failed_messages: (DeadLetter & { message_id: string; room_id: string })[];
+  failed_notifications: (DeadLetter & { notification_id: string; topic: string })[];
+}
+
+/** By default the last 24 hours, by the hour. */
+export interface AnalyticsQuery {
+  from?: Date | string;
+  to?: Date | string;
+  interval?: "minute" | "hour" | "day" | "week" | "month";
+  /** The length of a ranking. */
+  limit?: number;
+}
+
+/** The row of each report. */
+export interface AnalyticsRows {
+  messages: { time: string; count: number };
+  "active-users": { time: string; count: number };
+  "top-rooms": { room_id: string; count: number };
+  "top-senders": { user_id: string; count: number };
+}
+
+export interface Tenant {
+  tenant_id: string;
+  name: string;
+  created_at: string;
+  rate_limit: number | null;
+  webhook_url: string | null;
+  jwks_url: string | null;
+  has_webhook_secret: boolean;
+  has_jwt_secret: boolean;
+}
+
+/** A field left out stays, and null clears it. */
+export interface TenantSettings {
+  rate_limit?: number | null;
+  webhook_url?: string | null;
+  webhook_secret?: string | null;
+  jwt_secret?: string | null;
+  jwks_url?: string | null;
+}
