@@ -100,12 +100,9 @@ func (d *decision) subscribe(m *mailbox, topic string) (*pb.Reply, error) {
 	return nil, nil
 }
 
-// ErrNoSubscription is also the answer for another user's subscription.
-var ErrNoSubscription = Refuse(CodeNotFound, "subscription not found")
-
 func (d *decision) unsubscribe(m *mailbox, id int64) error {
 	if !slices.ContainsFunc(m.Subscriptions, func(s *pb.Subscription) bool { return s.Id == id }) {
-		return ErrNoSubscription
+		return Refuse(CodeNotFound, "subscription not found")
 	}
 	d.emit(Target(d.cmd), &pb.Event{Body: &pb.Event_SubscriptionRemoved{SubscriptionRemoved: &pb.SubscriptionRemoved{Id: id}}})
 	return nil

@@ -1,0 +1,129 @@
+package webhook
+
+import (
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/wait"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+const (
+	// A batch is one message for a page of members, or several for all members of a small room.
+	batchWebhooks = 256
+	batchMessages = 50
+	// freshFor is how long a batch may be sent from what it has read. After that each message is read
+	// again, since it may have been deleted, or its recipient removed.
+	freshFor = 250 * time.Millisecond
+)
+
+// batch is the webhooks between a room's cursor and the next.
+type batch struct {
+	source
+	readAt   time.Time
+	messages []*pb.Message
+	members  []*pb.Member
+	next     *pb.WebhookCursor
+}
+
+// sendBatch makes the first attempts past a room's cursor, and reports whether there are more to make.
+func (t *tenant) sendBatch(room domain.Stream) (more bool, err error) {
+	for !t.w.cfg.Presence.Settled() {
+		if !wait.For(t.w.working, 100*time.Millisecond) {
+			return false, nil
+		}
+	}
+	if !t.w.isMine(room) {
+		return false, nil
+	}
+	b, err := t.w.readBatch(room)
+	if b == nil {
+		return false, err
+	}
+	offline := slices.DeleteFunc(b.members, func(m *pb.Member) bool { return t.w.cfg.Presence.Online(t.id, m.UserId) })
+	owed := make([][]*pb.OwedWebhook, len(offline))
+	var recipients errgroup.Group
+	recipients.SetLimit(requestsAtOnce)
+	for i, member := range offline {
+		recipients.Go(func() error {
+			owed[i] = t.sendTo(member, b)
+			return nil
+		})
+	}
+	_ = recipients.Wait() // failures are in owed
+	err = t.w.note(room, &pb.NoteWebhooks{Cursor: b.next, Owed: slices.Concat(owed...)})
+	return b.next.Seq < b.room.LastMessage.Seq, err
+}
+
+// readBatch returns nil if there is nothing to do. The cursor comes from the room's owner, who is
+// never behind, so that a projection which is cannot make it send anything twice.
+func (w *Worker) readBatch(room domain.Stream) (*batch, error) {
+	backend, gateway := domain.Backend(room.Tenant), w.cfg.Gateway
+	settings, err := w.readSettings(room.Tenant)
+	if settings.GetWebhookUrl() == "" {
+		return nil, err
+	}
+	outbox, err := gateway.Do(w.working, backend.On(room.ID, &pb.Command{Body: &pb.Command_GetOutbox{GetOutbox: &pb.GetOutbox{}}}))
+	if err != nil {
+		return nil, err
+	}
+	cursor := outbox.Outbox.GetCursor()
+	getMembers := &pb.GetMembers{After: cursor.GetMember(), Limit: batchWebhooks}
+	page, err := gateway.Do(w.working, backend.On(room.ID, &pb.Command{Body: &pb.Command_GetMembers{GetMembers: getMembers}}))
+	if err != nil || page.Room.LastMessage.GetSeq() <= cursor.GetSeq() {
+		return nil, err
+	}
+	// No later message than the members were read at: it may be for somebody who has joined since.
+	q := &pb.GetMessages{AfterSeq: cursor.GetSeq(), BeforeSeq: page.Room.LastMessage.Seq + 1, Limit: 1}
+	if cursor.GetMember() == nil {
+		q.Limit = int64(min(batchWebhooks/max(len(page.Members), 1), batchMessages))
+	}
+	read, err := gateway.Messages(w.working, backend, room.ID, q)
+	if err != nil {
+		return nil, err
+	}
+	b := &batch{source: source{room.Tenant, settings, read.Room}, readAt: time.Now(), messages: read.Messages, members: page.Members}
+	last := b.messages[len(b.messages)-1]
+	b.next = &pb.WebhookCursor{Seq: last.Seq}
+	switch {
+	case last.CreatedAt < settings.WebhookSince:
+		if b.next.Seq, err = gateway.SeqAt(w.working, backend, room.ID, settings.WebhookSince-1); err != nil {
+			return nil, err
+		}
+	case len(b.members) == batchWebhooks:
+		b.next = &pb.WebhookCursor{Seq: cursor.GetSeq(), Member: domain.PlaceOf(b.members[len(b.members)-1])}
+	}
+	return b, nil
+}
+
+func (w *Worker) readSettings(tenant string) (*pb.TenantSettings, error) {
+	reply, err := w.cfg.Gateway.Do(w.working, domain.Backend(tenant).On("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}))
+	return reply.GetTenant().GetSettings(), err
+}
+
+// sendTo sends one member's share of a batch in order, and returns what stays owed.
+func (t *tenant) sendTo(member *pb.Member, b *batch) (owed []*pb.OwedWebhook) {
+	for _, m := range b.messages {
+		if !domain.FiresWebhook(b.settings, m, member) {
+			continue
+		}
+		hook := &pb.OwedWebhook{Key: &pb.WebhookKey{Seq: m.Seq, UserId: member.UserId}, DueAt: max(time.Now().UnixNano(), m.CreatedAt)}
+		// A recipient whose endpoint hangs is left to the retrier, and holds up the room only once.
+		if _, stalling := t.w.stalling.GetIfPresent(domain.UserStream(t.id, member.UserId)); stalling || !t.sendFirst(b, m, hook) {
+			owed = append(owed, hook)
+		}
+	}
+	return owed
+}
+
+func (t *tenant) sendFirst(b *batch, m *pb.Message, hook *pb.OwedWebhook) (finished bool) {
+	t.requests <- struct{}{}
+	defer func() { <-t.requests }()
+	if time.Since(b.readAt) > freshFor {
+		return t.w.readAndAttempt(domain.RoomStream(t.id, b.room.Id), hook)
+	}
+	return t.w.attempt(b.source, m, hook)
+}

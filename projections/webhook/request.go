@@ -1,0 +1,83 @@
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// source is what a room's webhooks have in common.
+type source struct {
+	tenant   string
+	settings *pb.TenantSettings
+	room     *pb.Room
+}
+
+func (s source) body(m *pb.Message, recipient string) []byte {
+	var w jsonio.Writer
+	w.Begin().String("event", "message.new").String("tenant_id", s.tenant).String("room_id", s.room.Id).String("recipient_id", recipient)
+	switch metadata := s.room.GetMetadata(); {
+	case metadata == "":
+		w.Null("room_metadata")
+	case json.Valid([]byte(metadata)):
+		w.Raw("room_metadata", []byte(metadata))
+	default:
+		w.String("room_metadata", metadata)
+	}
+	w.Object("message").String("message_id", domain.MessageID(s.room.Id, m.Seq)).String("sender_id", m.SenderId).
+		String("content", m.Content.Text).Int("seq", m.Seq).Time("created_at", m.CreatedAt)
+	if m.Kind != pb.MessageKind_MESSAGE_KIND_TEXT {
+		w.String("kind", domain.Name(m.Kind))
+	}
+	return w.End().End().Bytes()
+}
+
+// newRequest signs both ways, if there is a secret.
+func newRequest(ctx context.Context, url, secret, id string, body []byte) (*http.Request, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	req.Header.Set("Content-Type", "application/json")
+	req.Header.Set("User-Agent", "roomlog")
+	req.Header.Set(standardwebhooks.HeaderWebhookID, id)
+	req.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	if secret == "" {
+		return req, nil
+	}
+	mac := hmac.New(sha256.New, []byte(secret))
+	mac.Write(body)
+	req.Header.Set("X-ChatAPI-Signature", "sha256="+hex.EncodeToString(mac.Sum(nil)))
+	signer, err := standardwebhooks.NewWebhookRaw(standardKey(secret))
+	if err != nil {
+		return nil, err
+	}
+	signature, err := signer.Sign(id, now, body)
+	req.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
+	return req, err
+}
+
+// standardKey decodes a secret that is "whsec_" and base64. Any other is the key as it is.
+func standardKey(secret string) []byte {
+	if encoded, ok := strings.CutPrefix(secret, "whsec_"); ok {
+		if key, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err == nil && len(key) > 0 {
+			return key
+		}
+	}
+	return []byte(secret)
+}
