@@ -108,6 +108,7 @@ func (c *Conn) abort() {
 		c.sealLocked(nil, 0)
 	}
 	c.phase, c.out = gone, outbox{}
+	c.changed.Broadcast()
 	c.mu.Unlock()
 
 	hangUp(c.nc)

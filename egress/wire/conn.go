@@ -43,6 +43,7 @@ type Conn struct {
 	mu       sync.Mutex
 	changed  sync.Cond // room in the outbox, a slot released, or a new phase
 	out      outbox
+	parcel   *parcel // while the writer has it
 	handler  Handler
 	done     chan struct{}
 	farewell Frame // the close frame, while settling

@@ -65,7 +65,7 @@ func (c *Conn) flush(sys *nonblocking, buf []byte) {
 	n, err := sys.write(c.raw, p)
 	switch {
 	case err != nil:
-		c.abort()
+		c.writeFailed()
 	case n < len(p):
 		rest := p[n:]
 		if len(p) <= len(buf) { // p may be buf, which the next socket overwrites
@@ -87,7 +87,7 @@ func (c *Conn) drain(rest []byte) {
 		}
 		n, err := c.writeBlocking(rest[:min(len(rest), chunkBytes)])
 		if err != nil {
-			c.abort()
+			c.writeFailed()
 			return
 		}
 		if rest = rest[n:]; len(rest) == 0 && !c.keepWriting() {
@@ -118,13 +118,18 @@ func (c *Conn) take(buf []byte) []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.changed.Broadcast()
-	return c.out.take(buf)
+	p := c.out.take(buf)
+	if c.out.parcel != nil && c.out.unsent[parcels] == 0 {
+		c.parcel, c.out.parcel = c.out.parcel, nil
+	}
+	return p
 }
 
 // keepWriting reports whether more is ready. If not, the caller is no longer
 // the socket's writer.
 func (c *Conn) keepWriting() bool {
 	c.mu.Lock()
+	c.settleParcelLocked(true)
 	more := c.out.ready != nil
 	finished := !more && c.phase == sealed
 	c.writing = more || finished

@@ -10,6 +10,7 @@ const (
 	pushes budget = iota
 	replies
 	controls
+	parcels
 	budgets
 )
 
@@ -38,6 +39,7 @@ type outbox struct {
 	ready  *readyQueue // nil when empty
 	held   []heldEntry
 	unsent [budgets]int // bytes that are ready, held or in filled slots
+	parcel *parcel      // until it is taken
 
 	firstSlot, lastSlot *Slot
 	reserved, released  uint64
