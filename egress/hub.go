@@ -115,6 +115,8 @@ func (h *Hub) dispatchEntry(entry eventlog.Entry) error {
 			}
 		case pb.StreamKind_STREAM_KIND_TENANT:
 			h.tenantEvent(rec.TenantId, e)
+		case pb.StreamKind_STREAM_KIND_MAILBOX:
+			h.mailboxEvent(rec, e)
 		}
 	}
 	return nil

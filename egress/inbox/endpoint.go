@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/egress"
@@ -29,9 +30,12 @@ type Publisher interface {
 
 // Endpoint opens the sockets of /ws.
 type Endpoint struct {
-	Hub     *egress.Hub
-	Game    Game
-	Signals Publisher
+	Hub       *egress.Hub
+	Game      Game
+	Signals   Publisher
+	Mailboxes Mailboxes
+	// Attempted counts the notifications that are offered to sockets.
+	Attempted prometheus.Counter
 	// FramesPerSecond is each socket's rate and burst. 0 lifts the limit.
 	FramesPerSecond int
 	MaxJSONDepth    int
@@ -57,7 +61,10 @@ func (e *Endpoint) Accept(ctx context.Context, req *wire.Request, conn *wire.Con
 		return nil, egress.Reject(err, http.StatusUnauthorized)
 	}
 	e.audience.add(id.Tenant, 1)
-	if err := s.session.FollowAll(ctx); err != nil {
+	if err = s.session.FollowAll(ctx); err == nil {
+		err = s.courier.open(ctx, s)
+	}
+	if err != nil {
 		s.Closed()
 		return nil, egress.Reject(err, http.StatusUnauthorized)
 	}

@@ -17,6 +17,7 @@ type socket struct {
 	session  *egress.Session
 	user     string
 	opened   time.Time
+	courier  courier
 
 	// Only the socket's reader touches these.
 	limiter *rate.Limiter
@@ -38,6 +39,7 @@ func (s *socket) Message(data []byte, binary bool) {
 	req, err := parseRequest(data, s.endpoint.MaxJSONDepth)
 	if strings.HasPrefix(req.kind, "chat.") {
 		s.endpoint.audience.add(s.session.Caller().Tenant, -1)
+		s.courier.stop()
 		s.game = s.endpoint.Game.Adopt(s.conn, s.session)
 		s.game.Message(data, binary)
 		return
@@ -81,6 +83,7 @@ func (s *socket) Closed() {
 	}
 	s.endpoint.audience.add(s.session.Caller().Tenant, -1)
 	s.session.Close()
+	s.courier.stop()
 }
 
 // Event pushes a room's event. Changes to other people's membership have no frame.

@@ -35,7 +35,7 @@ func (n *Node) startInbox(context.Context) error {
 		return nil
 	}
 	n.inboxes = &inbox.Endpoint{
-		Hub: n.hub, Game: n.games, Signals: n.signals,
+		Hub: n.hub, Game: n.games, Signals: n.signals, Mailboxes: n.gateway, Attempted: deliveryAttempts,
 		FramesPerSecond: n.limit(n.cfg.InboxFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth,
 	}
 	n.endpoints["/ws"] = n.inboxes.Accept
