@@ -61,12 +61,22 @@ var accessTable = []accessRow{
 	{"PUT /campaigns/{campaign}", `{"participants":[]}`, "401 401 200 200 200 200 200 200 403"},
 	{"POST /campaigns/{campaign}/sessions", "", "401 401 404 404 201 201 201 201 403"},
 	{"DELETE {session}", "", "401 401 404 404 204 204 204 204 403"},
+
+	{"POST /subscriptions", `{"topic":"t"}`, "401 401 201 401 201 201 201 401 201"},
+	{"GET /subscriptions", "", "401 401 200 401 200 200 200 401 200"},
+	{"DELETE /subscriptions/{subscription}", "", "401 401 404 401 404 204 404 401 204"},
+	{"POST /notify", `{"topic":"t","targets":{"room_id":"{room}"}}`, "401 401 404 401 403 200 200 401 403"},
+	{"GET /admin/dead-letters", "", "401 401 200 200 200 200 200 200 403"},
+	{"POST /admin/dead-letters/retry", "", "401 401 200 200 200 200 200 200 403"},
 }
 
 var accessFixtures = map[string]func(harness.Tenant) string{
 	"{tenant}": func(tn harness.Tenant) string { return tn.Backend.Node.NewTenant(tn.Backend.T).ID },
 	"{key}": func(tn harness.Tenant) string {
 		return tn.As("member").Do("POST", "/keys", nil).Want(201).Get("key_id").Str
+	},
+	"{subscription}": func(tn harness.Tenant) string {
+		return tn.As("member").Do("POST", "/subscriptions", `{"topic":"t"}`).Want(201).Get("id").Raw
 	},
 	"{room}": accessRoom,
 	"{message}": func(tn harness.Tenant) string {
