@@ -36,12 +36,12 @@ func newClient(t interface{ Cleanup(func()) }) *client {
 }
 
 func (c *client) Push(frames wire.Frame) {
-	for r := bytes.NewReader(frames); r.Len() > 0; {
-		frame, err := ws.ReadFrame(r)
+	for r := bytes.NewBuffer(frames); r.Len() > 0; {
+		header, err := ws.ReadHeader(r)
 		if err != nil {
 			panic(err)
 		}
-		c.frames = append(c.frames, gjson.ParseBytes(frame.Payload))
+		c.frames = append(c.frames, gjson.ParseBytes(r.Next(int(header.Length))))
 	}
 }
 
