@@ -154,7 +154,9 @@ func TestWebhookThatHangsForOneRecipientHoldsUpTheRoomOnlyOnce(t *testing.T) {
 	a, _ := harness.Shared(t)
 	tenant, receiver := a.NewTenant(t), newWebhookReceiver(t)
 	receiver.serve(tenant, "secret")
-	receiver.answerWith(func(c webhookCall) int { return map[string]int{"fine": 204, "stuck": webhookHang}[c.Get("recipient_id").Str] })
+	receiver.answerWith(func(c webhookCall) int {
+		return map[string]int{"fine": 204, "stuck": webhookHang}[c.Get("recipient_id").Str]
+	})
 	room := tenant.Room("channel", "ann", "fine", "stuck")
 	const messages = 10
 	for i := range messages {
