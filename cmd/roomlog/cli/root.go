@@ -34,13 +34,18 @@ func newRoot(version string) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "roomlog",
 		Short:         "A multi-tenant chat service, event-sourced on Kafka",
+		Example:       "  roomlog dev\n  roomlog chat --user alice\n  roomlog serve --config roomlog.yaml",
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.AddCommand(devCommand())
 	root.AddCommand(serveCommand())
 	root.AddCommand(migrateCommand())
+	root.AddCommand(tokenCommand())
+	root.AddCommand(chatCommand())
+	root.AddCommand(healthCommand())
 	root.AddCommand(versionCommand(version))
+	addCompletion(root)
 	return root
 }
 

@@ -10,9 +10,10 @@ import (
 
 func versionCommand(version string) *cobra.Command {
 	return &cobra.Command{
-		Use:   "version",
-		Short: "Print the build",
-		Args:  cobra.NoArgs,
+		Use:     "version",
+		Short:   "Print the build",
+		Example: "  roomlog version",
+		Args:    cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) {
 			name := version
 			if info, ok := debug.ReadBuildInfo(); ok && name == "" {
