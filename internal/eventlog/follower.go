@@ -13,6 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
+const maxFetchBytes = 8 << 20
+
 var skippedRecords = promauto.NewCounterVec(prometheus.CounterOpts{
 	Name: "roomlog_skipped_records_total",
 	Help: "Records that a reader passed over: fenced ones by the reader rule, foreign ones for having no roomlog header.",
@@ -21,10 +23,19 @@ var skippedRecords = promauto.NewCounterVec(prometheus.CounterOpts{
 // Follower reads a fixed set of partitions, and hands out the records that count.
 // It is not safe for concurrent use.
 type Follower struct {
+	judge
+	client    *kgo.Client
+	positions map[int32]Position
+}
+
+// judge applies the reader rule to what was fetched, and counts what it passes over.
+type judge struct {
 	log             *Log
-	client          *kgo.Client
-	positions       map[int32]Position
 	fenced, foreign prometheus.Counter
+}
+
+func (l *Log) newJudge(reader string) judge {
+	return judge{l, skippedRecords.WithLabelValues(reader, "fenced"), skippedRecords.WithLabelValues(reader, "foreign")}
 }
 
 // Span is a stretch of one partition. It may have no entries, if none of its records counted.
@@ -51,16 +62,12 @@ func (l *Log) Follow(reader string, from map[int32]Position) (*Follower, error) 
 		// Markers of foreign transactions take offsets too, and a position has to reach the end.
 		kgo.KeepControlRecords(),
 		kgo.FetchMaxWait(time.Second),
-		kgo.FetchMaxBytes(8<<20),
+		kgo.FetchMaxBytes(maxFetchBytes),
 	)
 	if err != nil {
 		return nil, err
 	}
-	return &Follower{
-		log: l, client: client, positions: maps.Clone(from),
-		fenced:  skippedRecords.WithLabelValues(reader, "fenced"),
-		foreign: skippedRecords.WithLabelValues(reader, "foreign"),
-	}, nil
+	return &Follower{judge: l.newJudge(reader), client: client, positions: maps.Clone(from)}, nil
 }
 
 // Close stops reading.
@@ -90,12 +97,21 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 	if !followed {
 		return Span{}, false
 	}
+	span := f.span(from, fetched)
+	f.positions[span.Partition] = span.To
+	if span.Err != nil {
+		f.Drop(span.Partition)
+	}
+	return span, span.To != from || span.Err != nil
+}
+
+func (j judge) span(from Position, fetched kgo.FetchPartition) Span {
 	span := Span{Partition: fetched.Partition, From: from, To: from, Entries: make([]Entry, 0, len(fetched.Records))}
 	for _, record := range fetched.Records {
 		next := span.To
 		entry, verdict, err := next.Admit(record.Partition, record.Offset, rawOf(record))
 		if verdict == Counted && entry.IsClaim() {
-			err = f.checkClaim(entry)
+			err = j.checkClaim(entry)
 		}
 		if err != nil {
 			span.Err = err
@@ -106,59 +122,26 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 		case Counted:
 			span.Entries = append(span.Entries, entry)
 		case Skipped:
-			f.fenced.Inc()
+			j.fenced.Inc()
 		case Foreign:
-			f.foreign.Inc()
+			j.foreign.Inc()
 		}
 	}
 	if _, lost := errors.AsType[*kgo.ErrDataLoss](fetched.Err); lost || errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
 		span.Err = &UnreadableError{span.Partition, span.To.Offset, fetched.Err}
 	} else if fetched.Err != nil {
-		f.log.cfg.Logger.Warn("fetch from Kafka", "partition", span.Partition, "error", fetched.Err)
+		j.log.cfg.Logger.Warn("fetch from Kafka", "partition", span.Partition, "error", fetched.Err)
 	}
 	span.Behind = max(fetched.HighWatermark-span.To.Offset, 0)
-	f.positions[span.Partition] = span.To
-	if span.Err != nil {
-		f.Drop(span.Partition)
-	}
-	return span, span.To != from || span.Err != nil
+	return span
 }
 
 // checkClaim notices added partitions even when no database remembers the original count.
-func (f *Follower) checkClaim(entry Entry) error {
+func (j judge) checkClaim(entry Entry) error {
 	claim, err := entry.Claim()
-	if err == nil && int(claim.Partitions) != f.log.Partitions() {
-		cause := fmt.Errorf("it was written when the topic had %d partitions, not %d", claim.Partitions, f.log.Partitions())
+	if err == nil && int(claim.Partitions) != j.log.Partitions() {
+		cause := fmt.Errorf("it was written when the topic had %d partitions, not %d", claim.Partitions, j.log.Partitions())
 		return &UnreadableError{entry.Partition, entry.Offset, cause}
 	}
 	return err
-}
-
-// Read returns the entries of a partition from a position up to, and not including, an offset.
-func (l *Log) Read(ctx context.Context, partition int32, from Position, until int64) ([]Entry, error) {
-	if from.Offset >= until {
-		return nil, nil
-	}
-	f, err := l.Follow("owner", map[int32]Position{partition: from})
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	var entries []Entry
-	for ctx.Err() == nil {
-		for _, span := range f.Poll(ctx) {
-			for _, entry := range span.Entries {
-				if entry.Offset < until {
-					entries = append(entries, entry)
-				}
-			}
-			if span.To.Offset >= until {
-				return entries, nil
-			}
-			if span.Err != nil {
-				return nil, span.Err
-			}
-		}
-	}
-	return nil, ctx.Err()
 }

@@ -3,6 +3,7 @@ package eventlog
 import (
 	"context"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 
@@ -15,6 +16,9 @@ const (
 	sessionTimeout = 6 * time.Second
 	// The others learn at their next heartbeat that a member has left, so this is most of a handover.
 	heartbeatInterval = 250 * time.Millisecond
+	// coordinatorPatience outlasts the failover of the group's broker, whose successor keeps the members.
+	// Giving up sooner would stop every partition, and not just those that the broker led.
+	coordinatorPatience = 30 * time.Second
 )
 
 // Node is how a process appears in groups.
@@ -69,6 +73,8 @@ func (l *Log) Join(ctx context.Context, name string, node Node, assignee Assigne
 		kgo.SessionTimeout(sessionTimeout),
 		kgo.RebalanceTimeout(sessionTimeout),
 		kgo.HeartbeatInterval(heartbeatInterval),
+		kgo.RetryTimeout(coordinatorPatience),
+		kgo.RequestRetries(math.MaxInt32),
 		kgo.DisableAutoCommit(),
 		kgo.OnPartitionsAssigned(tell(assignee.Assigned)),
 		kgo.OnPartitionsRevoked(tell(assignee.Revoked)),

@@ -71,6 +71,8 @@ func (l *Log) newClient(opts ...kgo.Opt) (*kgo.Client, error) {
 		kgo.MetadataMinAge(250 * time.Millisecond),
 		kgo.DialTimeout(3 * time.Second),
 		kgo.RequestTimeoutOverhead(3 * time.Second),
+		// A proxy in front of a dead broker accepts a connection and then closes it.
+		kgo.AlwaysRetryEOF(),
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 50 * time.Millisecond }),
 	}
 	if l.cfg.TLS != nil {

@@ -43,6 +43,10 @@ func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int
 	}
 	req := kmsg.NewPtrListOffsetsRequest()
 	req.Topics = append(req.Topics, topic)
+	if timestamp < 0 {
+		// The client waits this long for a frozen broker too. The default, 30 s, is for searching tiered storage.
+		req.TimeoutMillis = 500
+	}
 	resp, err := req.RequestWith(ctx, l.client)
 	if err != nil {
 		return nil, fmt.Errorf("list the offsets of %s: %w", l.topic, err)

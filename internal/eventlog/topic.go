@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"time"
 
@@ -19,7 +20,7 @@ func (l *Log) Migrate(ctx context.Context) error {
 	if replication == 0 {
 		brokers, err := l.admin.ListBrokers(ctx)
 		if err != nil {
-			return fmt.Errorf("reach Kafka: %w", err)
+			return unreachable(err)
 		}
 		replication = min(len(brokers), 3)
 	}
@@ -37,6 +38,13 @@ func (l *Log) Migrate(ctx context.Context) error {
 			"segment.ms":   new("600000"),
 		}),
 	)
+}
+
+func unreachable(err error) error {
+	if errors.Is(err, io.EOF) {
+		return fmt.Errorf("reach Kafka: the broker hung up, as it does when kafka_tls or the SASL settings are wrong: %w", err)
+	}
+	return fmt.Errorf("reach Kafka: %w", err)
 }
 
 func (l *Log) createTopic(ctx context.Context, name string, partitions, replication int, configs map[string]*string) error {
@@ -64,7 +72,7 @@ func (l *Log) Identify(ctx context.Context) (Identity, error) {
 	for attempt := 1; ; attempt++ {
 		topics, err := l.admin.ListTopics(ctx, l.topic)
 		if err != nil {
-			return Identity{}, fmt.Errorf("reach Kafka: %w", err)
+			return Identity{}, unreachable(err)
 		}
 		topic := topics[l.topic]
 		switch n := len(topic.Partitions); {

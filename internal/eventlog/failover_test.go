@@ -1,0 +1,119 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/roomlog/roomlog/schemas/pb"
+)
+
+// shakyLog returns a log of one partition with two claims in it, on a broker that the test can make misbehave.
+func shakyLog(t *testing.T) (context.Context, *Log, *kfake.Cluster) {
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	t.Cleanup(cancel)
+	broker, err := kfake.NewCluster(kfake.NumBrokers(1))
+	succeed(t, err)
+	t.Cleanup(broker.Close)
+	log, err := Open(Config{Brokers: broker.ListenAddrs(), Prefix: "shaky", Partitions: 1, Logger: slog.New(slog.DiscardHandler)})
+	succeed(t, err)
+	t.Cleanup(log.Close)
+	succeed(t, log.Migrate(ctx))
+	for epoch := range int64(2) {
+		raw, err := EncodeClaim(epoch+1, 7, &pb.Claim{Partitions: 1})
+		succeed(t, err)
+		appended := make(chan error, 1)
+		log.Append(0, raw, func(_ int64, err error) { appended <- err })
+		succeed(t, <-appended)
+	}
+	return ctx, log, broker
+}
+
+func succeed(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestEndGivesUpOnAFrozenBrokerAndAsksAgain(t *testing.T) {
+	ctx, log, broker := shakyLog(t)
+	broker.ControlKey(int16(kmsg.ListOffsets), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		if wait := time.Duration(req.(*kmsg.ListOffsetsRequest).TimeoutMillis) * time.Millisecond; wait >= sessionTimeout {
+			t.Errorf("the client is to wait %v for an answer", wait)
+		}
+		return nil, nil, true
+	})
+	if end, err := log.End(ctx, 0); end != 2 || err != nil {
+		t.Fatalf("End = %d, %v", end, err)
+	}
+}
+
+func TestEndRidesOutAProxyThatHangsUp(t *testing.T) {
+	ctx, log, broker := shakyLog(t)
+	// The first ends the open connection, and the second greets the next.
+	for _, key := range []kmsg.Key{kmsg.ListOffsets, kmsg.ApiVersions} {
+		broker.ControlKey(int16(key), func(kmsg.Request) (kmsg.Response, error, bool) { return nil, errors.New("hang up"), true })
+	}
+	if end, err := log.End(ctx, 0); end != 2 || err != nil {
+		t.Fatalf("End = %d, %v", end, err)
+	}
+}
+
+func TestReadRidesOutABrokenFetchAndLeavesNoLongPoll(t *testing.T) {
+	ctx, log, broker := shakyLog(t)
+	var fetches, longPolls atomic.Int32
+	broker.ControlKey(int16(kmsg.Fetch), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		broker.KeepControl()
+		if req.(*kmsg.FetchRequest).MaxWaitMillis > 0 {
+			longPolls.Add(1)
+		}
+		return nil, errors.New("hang up"), fetches.Add(1) == 1
+	})
+	entries, err := log.Read(ctx, 0, Position{}, 1)
+	if err != nil || len(entries) != 1 || entries[0].Epoch != 1 || longPolls.Load() > 0 {
+		t.Fatalf("Read = %v, %v, after %d long polls", entries, err, longPolls.Load())
+	}
+	if _, err = log.Read(ctx, 0, Position{Offset: 5}, 6); !errors.Is(err, kerr.OffsetOutOfRange) {
+		t.Fatalf("a read past the end gave %v", err)
+	}
+}
+
+type tenure struct{ assigned, revoked chan struct{} }
+
+func (t tenure) Assigned([]int32) { t.assigned <- struct{}{} }
+func (t tenure) Revoked([]int32)  { t.revoked <- struct{}{} }
+
+func TestAMemberKeepsItsPartitionsWhileTheCoordinatorFailsOver(t *testing.T) {
+	ctx, log, broker := shakyLog(t)
+	member := tenure{make(chan struct{}, 8), make(chan struct{}, 8)}
+	group, err := log.Join(ctx, "owners", Node{Name: "a"}, member)
+	succeed(t, err)
+	defer group.Leave()
+	<-member.assigned
+
+	back, recovered := time.Now().Add(sessionTimeout+2*time.Second), make(chan struct{}, 1)
+	broker.ControlKey(int16(kmsg.Heartbeat), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		broker.KeepControl()
+		resp := req.ResponseKind().(*kmsg.HeartbeatResponse)
+		if time.Now().Before(back) {
+			resp.ErrorCode = kerr.CoordinatorLoadInProgress.Code
+		} else if len(recovered) == 0 {
+			recovered <- struct{}{}
+		}
+		return resp, nil, true
+	})
+	select {
+	case <-recovered:
+	case <-member.revoked:
+		t.Fatal("the member gave up its partitions")
+	}
+}

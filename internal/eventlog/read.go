@@ -1,0 +1,85 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/roomlog/roomlog/internal/wait"
+)
+
+var decompressor = kgo.DefaultDecompressor()
+
+// Read returns the entries of a partition from a position up to, and not including, an offset.
+// It rides out brokers that are away, until ctx is done.
+//
+// Sends wait for it in each handover, so it fetches over the connections that are open. A Follower
+// would have to make its own, and closing one waits for a long poll to end.
+func (l *Log) Read(ctx context.Context, partition int32, from Position, until int64) ([]Entry, error) {
+	var entries []Entry
+	for j := l.newJudge("owner"); from.Offset < until; {
+		fetched, err := l.fetch(ctx, partition, from.Offset)
+		span := j.span(from, fetched)
+		for _, entry := range span.Entries {
+			if entry.Offset < until {
+				entries = append(entries, entry)
+			}
+		}
+		if span.Err != nil && span.To.Offset < until {
+			return nil, span.Err
+		}
+		if span.To == from && !wait.For(ctx, 50*time.Millisecond) {
+			return nil, errors.Join(ctx.Err(), err)
+		}
+		from = span.To
+	}
+	return entries, nil
+}
+
+// fetch asks a partition's leader for what it has from an offset on, and does not wait for more.
+func (l *Log) fetch(ctx context.Context, partition int32, offset int64) (kgo.FetchPartition, error) {
+	leader, topicID, err := l.leader(ctx, partition)
+	if err != nil {
+		return kgo.FetchPartition{}, err
+	}
+	p := kmsg.NewFetchRequestTopicPartition()
+	p.Partition, p.FetchOffset, p.PartitionMaxBytes = partition, offset, maxFetchBytes
+	req := kmsg.NewPtrFetchRequest()
+	req.MaxBytes = maxFetchBytes
+	req.Topics = []kmsg.FetchRequestTopic{{Topic: l.topic, TopicID: topicID, Partitions: []kmsg.FetchRequestTopicPartition{p}}}
+	resp, err := req.RequestWith(ctx, l.client.Broker(int(leader)))
+	if err != nil {
+		return kgo.FetchPartition{}, err
+	}
+	if len(resp.Topics) != 1 || len(resp.Topics[0].Partitions) != 1 {
+		return kgo.FetchPartition{}, errors.Join(errors.New("the partition is missing from a fetch"), kerr.ErrorForCode(resp.ErrorCode))
+	}
+	options := kgo.ProcessFetchPartitionOpts{Topic: l.topic, Partition: partition, Offset: offset, KeepControlRecords: true}
+	fetched, _ := kgo.ProcessFetchPartition(options, &resp.Topics[0].Partitions[0], decompressor, nil)
+	if !errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
+		err, fetched.Err = fetched.Err, nil
+	}
+	return fetched, err
+}
+
+func (l *Log) leader(ctx context.Context, partition int32) (broker int32, topicID [16]byte, err error) {
+	req := kmsg.NewPtrMetadataRequest()
+	req.Topics = []kmsg.MetadataRequestTopic{{Topic: &l.topic}}
+	resp, err := l.client.RequestCachedMetadata(ctx, req, 0)
+	if err != nil {
+		return 0, topicID, err
+	}
+	for _, topic := range resp.Topics {
+		for _, p := range topic.Partitions {
+			if p.Partition == partition && p.Leader >= 0 {
+				return p.Leader, topic.TopicID, nil
+			}
+		}
+	}
+	return 0, topicID, fmt.Errorf("partition %d of %s has no leader", partition, l.topic)
+}
