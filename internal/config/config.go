@@ -48,6 +48,7 @@ type Config struct {
 	KafkaSASLPassword    string
 	PostgresURL          string
 	ClickHouseURL        string
+	ClickHouseTLSCAFile  string
 	ClickHouseReplicated bool
 	ClickHouseCluster    string
 

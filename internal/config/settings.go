@@ -83,6 +83,7 @@ func (c *Config) storeSettings() []setting {
 		{"kafka_sasl_password", one(&c.KafkaSASLPassword, secret), "", "SASL password"},
 		{"postgres_url", one(&c.PostgresURL, storeURL), "", "Postgres, as postgres://user:password@host:5432/database"},
 		{"clickhouse_url", one(&c.ClickHouseURL, storeURL), "", "ClickHouse, as clickhouse://user:password@host:9000/database"},
+		{"clickhouse_tls_ca_file", one(&c.ClickHouseTLSCAFile, file), "", "PEM authorities that sign the certificate of ClickHouse; its URL needs secure=true"},
 		{"clickhouse_replicated", one(&c.ClickHouseReplicated, onOff), "off", "Create ClickHouse tables with replicated engines"},
 		{"clickhouse_cluster", one(&c.ClickHouseCluster, text), "", "ClickHouse cluster on which tables are created"},
 	}

@@ -55,7 +55,7 @@ func saslMechanism(cfg *config.Config) sasl.Mechanism {
 func HistoryConfig(cfg *config.Config) history.Config {
 	return history.Config{
 		URL: cfg.ClickHouseURL, Partitions: cfg.KafkaPartitions, Replicated: cfg.ClickHouseReplicated, Cluster: cfg.ClickHouseCluster,
-		QueryTimeout: cfg.QueryTimeout, QueryMemoryBytes: cfg.QueryMemoryBytes,
+		CAFile: cfg.ClickHouseTLSCAFile, QueryTimeout: cfg.QueryTimeout, QueryMemoryBytes: cfg.QueryMemoryBytes,
 	}
 }
 

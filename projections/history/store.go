@@ -3,10 +3,13 @@ package history
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"maps"
 	"net/url"
+	"os"
 	"strings"
 	"time"
 
@@ -32,6 +35,8 @@ const (
 type Config struct {
 	// URL is clickhouse://user:password@host:9000/database.
 	URL string
+	// CAFile, if set, holds the only authorities that are trusted when the URL has secure=true.
+	CAFile string
 	// Partitions is the log's partition count.
 	Partitions int
 	// Replicated selects replicated engines, quorum inserts and sequentially consistent reads.
@@ -133,6 +138,11 @@ func (cfg Config) options() (*clickhouse.Options, error) {
 	if err != nil || options.Protocol != clickhouse.Native {
 		return nil, malformed
 	}
+	if cfg.CAFile != "" {
+		if err := trust(options.TLS, cfg.CAFile); err != nil {
+			return nil, fmt.Errorf("clickhouse_tls_ca_file: %w", err)
+		}
+	}
 	options.Auth.Database = cmp.Or(options.Auth.Database, "default")
 	options.DialTimeout = cmp.Or(options.DialTimeout, defaultDialTimeout)
 	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, maxConnections)
@@ -147,6 +157,17 @@ func (cfg Config) options() (*clickhouse.Options, error) {
 		})
 	}
 	return options, nil
+}
+
+func trust(config *tls.Config, caFile string) error {
+	if config == nil {
+		return errors.New("clickhouse_url must have secure=true")
+	}
+	pem, err := os.ReadFile(caFile)
+	if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
+		return fmt.Errorf("%s holds no PEM certificate", caFile)
+	}
+	return err
 }
 
 // strayAt reports whether a password with a bare /, ? or # has spilled into the rest of a URL.
