@@ -43,6 +43,8 @@ type Span struct {
 	Partition int32
 	From, To  Position
 	Entries   []Entry
+	// Fenced is the records that the reader rule skipped. Only whoever looks for a position needs them.
+	Fenced []Entry
 	// Behind is how many more records the partition had.
 	Behind int64
 	// Err is set if the partition cannot be read past To. The follower then leaves it alone.
@@ -122,6 +124,7 @@ func (j judge) span(from Position, fetched kgo.FetchPartition) Span {
 		case Counted:
 			span.Entries = append(span.Entries, entry)
 		case Skipped:
+			span.Fenced = append(span.Fenced, entry)
 			j.fenced.Inc()
 		case Foreign:
 			j.foreign.Inc()
