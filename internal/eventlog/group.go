@@ -2,6 +2,7 @@ package eventlog
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -176,7 +177,8 @@ func (g *Group) Commit(ctx context.Context, positions map[int32]Position) error 
 // Committed returns a group's checkpoints as Kafka has them, which may be a little behind its store's.
 func (l *Log) Committed(ctx context.Context, name string) ([]Position, error) {
 	offsets, err := l.admin.FetchOffsets(ctx, l.groupID(name))
-	if err != nil {
+	// A group that no node has joined yet is at the start.
+	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return nil, fmt.Errorf("fetch the offsets of group %s: %w", l.groupID(name), err)
 	}
 	positions := make([]Position, l.cfg.Partitions)
