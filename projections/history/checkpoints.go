@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/projections"
@@ -24,6 +25,15 @@ func (s *Store) Bind(ctx context.Context, id eventlog.Identity) error {
 		return fmt.Errorf("bind ClickHouse to the log: %w", err)
 	}
 	return id.Check("ClickHouse", known)
+}
+
+// Identity returns the log that the store is bound to, or the zero value if there is none.
+func (s *Store) Identity(ctx context.Context) (eventlog.Identity, error) {
+	id, err := s.identity(ctx)
+	if err != nil && !errors.Is(err, sql.ErrNoRows) && !hasCode(err, codeUnknownTable) {
+		return id, fmt.Errorf("read which log ClickHouse is bound to: %w", err)
+	}
+	return id, nil
 }
 
 func (s *Store) identity(ctx context.Context) (eventlog.Identity, error) {
@@ -46,25 +56,39 @@ func (s *Store) Checkpoints(ctx context.Context) ([]eventlog.Position, error) {
 type progress struct {
 	generation int64
 	positions  []eventlog.Position
+	// held is set while a rebuild keeps writers out of the generation.
+	held bool
 }
 
+// holdPartition marks the row that holds a generation. Its offset is the end of the hold, in
+// milliseconds on ClickHouse's clock.
+const holdPartition = -1
+
 func (s *Store) progress(ctx context.Context) (progress, error) {
+	return s.progressUpTo(ctx, math.MaxInt64)
+}
+
+func (s *Store) progressUpTo(ctx context.Context, lastGeneration int64) (progress, error) {
 	stored := progress{positions: make([]eventlog.Position, s.cfg.Partitions)}
-	var generation int64
+	var generation, now int64
 	var partition int32
 	var at eventlog.Position
 	// The table has a few small parts, and picking from its rows here is cheaper than FINAL.
-	query := "SELECT generation, kafka_partition, next_offset, epoch, term, term_index FROM " + s.tables.Checkpoints +
-		" SETTINGS max_threads = 1"
-	err := s.each(ctx, query, nil, []any{&generation, &partition, &at.Offset, &at.Epoch, &at.Term, &at.Index}, func() error {
-		if int(partition) >= s.cfg.Partitions {
+	query := "SELECT generation, kafka_partition, next_offset, epoch, term, term_index, toUnixTimestamp64Milli(now64()) FROM " +
+		s.tables.Checkpoints + " SETTINGS max_threads = 1"
+	err := s.each(ctx, query, nil, []any{&generation, &partition, &at.Offset, &at.Epoch, &at.Term, &at.Index, &now}, func() error {
+		if int(partition) >= s.cfg.Partitions || partition < holdPartition {
 			return fmt.Errorf("there is one for partition %d, and kafka_partitions is %d", partition, s.cfg.Partitions)
 		}
-		if generation > stored.generation {
-			stored.generation = generation
+		if generation > stored.generation && generation <= lastGeneration {
+			stored.generation, stored.held = generation, false
 			clear(stored.positions)
 		}
-		if generation == stored.generation && at.Offset > stored.positions[partition].Offset {
+		switch {
+		case generation != stored.generation:
+		case partition == holdPartition:
+			stored.held = at.Offset > now
+		case at.Offset > stored.positions[partition].Offset:
 			stored.positions[partition] = at
 		}
 		return nil
@@ -75,14 +99,14 @@ func (s *Store) progress(ctx context.Context) (progress, error) {
 	return stored, nil
 }
 
-// reaching returns the checkpoints, or ErrMoved if a batch would leave a hole behind one.
+// reaching returns the checkpoints, or ErrMoved if they are held or a batch would leave a hole behind one.
 func (s *Store) reaching(ctx context.Context, batches []projections.Batch) (progress, error) {
 	stored, err := s.progress(ctx)
 	if err != nil {
 		return progress{}, err
 	}
 	for _, b := range batches {
-		if stored.positions[b.Partition].Offset < b.From.Offset {
+		if stored.held || stored.positions[b.Partition].Offset < b.From.Offset {
 			return progress{}, projections.ErrMoved
 		}
 	}

@@ -18,10 +18,11 @@ func Migrate(ctx context.Context, cfg Config) error {
 	return nil
 }
 
-func migrate(ctx context.Context, cfg Config, tables schema.Tables) error {
+// openDatabase connects to the database, after creating it if it is missing.
+func openDatabase(ctx context.Context, cfg Config, tables schema.Tables) (*Store, schema.Layout, error) {
 	options, err := cfg.options()
 	if err != nil {
-		return err
+		return nil, schema.Layout{}, err
 	}
 	layout := schema.Layout{Tables: tables, DatabaseName: options.Auth.Database, Cluster: cfg.Cluster, Replicated: cfg.Replicated}
 	err = findDatabase(ctx, *options, func(conn clickhouse.Conn) error {
@@ -31,9 +32,14 @@ func migrate(ctx context.Context, cfg Config, tables schema.Tables) error {
 		return nil
 	})
 	if err != nil {
-		return err
+		return nil, layout, err
 	}
 	s, err := connect(cfg, options, tables)
+	return s, layout, err
+}
+
+func migrate(ctx context.Context, cfg Config, tables schema.Tables) error {
+	s, layout, err := openDatabase(ctx, cfg, tables)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,162 @@
+package history
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/projections"
+)
+
+// Compare holds the tables that serve against these, once they have caught up. It stops no writer.
+//
+// ClickHouse has no snapshots, so the rows that differ include those written meanwhile. They are
+// noted in a table. Then toEnd feeds the rest of the log to a third set of tables, and a row whose
+// key is in that set is passed over: it is for a later run to check.
+func (s *Scratch) Compare(ctx context.Context, catchUp projections.CatchUp, toEnd func(context.Context, projections.Sink) error, differs projections.Differs) error {
+	live, err := s.m.Checkpoints(ctx)
+	if err != nil {
+		return err
+	}
+	if err := catchUp(ctx, live); err != nil {
+		return err
+	}
+	reached, err := s.Checkpoints(ctx)
+	if err != nil {
+		return err
+	}
+	for p := range live {
+		if live[p] != reached[p] {
+			differs(fmt.Sprint("partition ", p), s.m.layout.Checkpoints)
+		}
+	}
+	shapes, suspects, err := s.noteSuspects(ctx)
+	if err != nil {
+		return fmt.Errorf("compare the tables in ClickHouse: %w", err)
+	}
+	if suspects == 0 {
+		return nil
+	}
+	recent, err := s.recentSet(ctx, reached)
+	if err == nil {
+		err = toEnd(ctx, recent)
+	}
+	if err != nil {
+		return err
+	}
+	return s.reportSuspects(ctx, shapes, recent, differs)
+}
+
+// shape is the expressions by which the rows of a table are compared.
+type shape struct {
+	key, revision, content string
+}
+
+func (s *Scratch) shapeOf(ctx context.Context, table string) (shape, error) {
+	sh := shape{revision: "0"}
+	var keys, values []string
+	var name, kind string
+	var inKey uint8
+	const columns = "SELECT name, type, is_in_sorting_key FROM system.columns " +
+		"WHERE database = currentDatabase() AND table = {table:String} AND default_kind != 'ALIAS' ORDER BY position"
+	err := s.store.each(ctx, columns, params{"table": table}, []any{&name, &kind, &inKey}, func() error {
+		switch {
+		case inKey != 0:
+			keys = append(keys, name)
+		case strings.HasPrefix(kind, "Nullable"):
+			values = append(values, "isNull("+name+")", "ifNull(toString("+name+"), '')")
+		default:
+			values = append(values, name)
+		}
+		if name == "revision" {
+			sh.revision = name
+		}
+		return nil
+	})
+	sh.key, sh.content = "sipHash64("+strings.Join(keys, ", ")+")", "sipHash64("+strings.Join(append(values, "0"), ", ")+")"
+	return sh, err
+}
+
+func (s *Scratch) suspects() string { return "suspects" + s.suffix }
+
+// bounded makes a query spill to disk rather than outgrow the memory that a report may use.
+func (s *Scratch) bounded(ctx context.Context) context.Context {
+	spill := s.store.cfg.QueryMemoryBytes / 4
+	return clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{
+		"max_bytes_before_external_group_by": spill, "max_bytes_before_external_sort": spill, "max_threads": 2, "max_execution_time": 0,
+	}))
+}
+
+// outsideDeletedRooms leaves out the rows that no read shows, and that a purge may have removed.
+func outsideDeletedRooms(s *Store) string {
+	return "(tenant_id, room_id) NOT IN (SELECT tenant_id, room_id FROM " + s.tables.DeletedRooms + ")"
+}
+
+// noteSuspects stores the keys whose rows differ, and counts them. Repeats and replaced revisions
+// make no difference, but two unlike rows of the latest revision do.
+func (s *Scratch) noteSuspects(ctx context.Context) (shapes []shape, count uint64, err error) {
+	ddl, cancel := uninterrupted(ctx)
+	defer cancel()
+	err = s.store.conn.Exec(ddl, "CREATE TABLE "+s.suspects()+" "+s.m.layout.OnCluster()+
+		" (source UInt8, tenant_id String, room_id String, row_key UInt64) ENGINE = "+s.m.layout.Replacing(s.suspects())+
+		" ORDER BY (source, tenant_id, room_id, row_key)")
+	if err != nil {
+		return nil, 0, err
+	}
+	live := rowTables(s.m.layout.Tables)
+	for i, table := range rowTables(s.store.tables) {
+		sh, err := s.shapeOf(ctx, table)
+		if err != nil {
+			return nil, 0, err
+		}
+		shapes = append(shapes, sh)
+		where := outsideDeletedRooms(s.store)
+		if table == s.store.tables.DeletedRooms {
+			where = "true"
+		}
+		side := func(table string, isLive bool) string {
+			return fmt.Sprintf("SELECT tenant_id, room_id, %s AS row_key, %s AS rev, %s AS content, %t AS live FROM %s WHERE %s",
+				sh.key, sh.revision, sh.content, isLive, table, where)
+		}
+		err = s.store.conn.Exec(s.bounded(ctx), fmt.Sprintf(`
+			INSERT INTO %s SELECT %d, tenant_id, room_id, row_key FROM (%s UNION ALL %s) GROUP BY tenant_id, room_id, row_key
+			HAVING min(live) = max(live) OR argMaxIf(content, (rev, content), live) != argMaxIf(content, rev, NOT live)
+			    OR argMaxIf(content, (rev, bitNot(content)), live) != argMaxIf(content, rev, NOT live)`,
+			s.suspects(), i, side(live[i], true), side(table, false)))
+		if err != nil {
+			return nil, 0, err
+		}
+	}
+	err = s.store.conn.QueryRow(ctx, "SELECT count() FROM "+s.suspects()).Scan(&count)
+	return shapes, count, err
+}
+
+// recentSet returns empty tables that go on from the positions.
+func (s *Scratch) recentSet(ctx context.Context, from []eventlog.Position) (*Store, error) {
+	recent, err := s.m.create(ctx, s.suffix+"_recent")
+	if err != nil {
+		return nil, err
+	}
+	return recent, recent.advance(ctx, 0, batchesTo(from))
+}
+
+func (s *Scratch) reportSuspects(ctx context.Context, shapes []shape, recent *Store, differs projections.Differs) error {
+	live := rowTables(s.m.layout.Tables)
+	for i, table := range rowTables(recent.tables) {
+		var tenant, room string
+		sql := fmt.Sprintf("SELECT tenant_id, room_id FROM %s WHERE source = %d AND row_key NOT IN (SELECT %s FROM %s) AND %s GROUP BY ALL",
+			s.suspects(), i, shapes[i].key, table, outsideDeletedRooms(recent))
+		err := s.store.each(s.bounded(ctx), sql, nil, []any{&tenant, &room}, func() error {
+			differs(domain.RoomStream(tenant, room).Key(), live[i])
+			return nil
+		})
+		if err != nil {
+			return fmt.Errorf("compare the table %s in ClickHouse: %w", live[i], err)
+		}
+	}
+	return nil
+}
