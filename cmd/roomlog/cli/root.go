@@ -44,6 +44,10 @@ func newRoot(version string) *cobra.Command {
 	root.AddCommand(tokenCommand())
 	root.AddCommand(chatCommand())
 	root.AddCommand(healthCommand())
+	root.AddCommand(replayCommand())
+	root.AddCommand(statusCommand())
+	root.AddCommand(rebuildCommand())
+	root.AddCommand(verifyCommand())
 	root.AddCommand(versionCommand(version))
 	addCompletion(root)
 	return root
