@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 
+	"github.com/roomlog/roomlog/ingress/apidocs"
 	"github.com/roomlog/roomlog/ingress/rest"
 	"github.com/roomlog/roomlog/internal/ratelimit"
 )
@@ -21,5 +22,9 @@ func (n *Node) startAPI(context.Context) error {
 		Logger: n.logger, AllowedOrigins: n.cfg.AllowedOrigins,
 		MaxHeadBytes: n.cfg.MaxHeadBytes, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
 	})
+	apidocs.Mount(n.api)
 	return nil
 }
+
+// Routes lists the node's REST routes as patterns of http.ServeMux, each in its main spelling.
+func (n *Node) Routes() []string { return n.api.Patterns() }

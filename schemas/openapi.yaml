@@ -1,0 +1,1418 @@
+# The end-to-end tests hold every answer against this file, so an answer's schema lists all of its
+# fields and an operation all of its statuses. /openapi.json is this file with its anchors expanded.
+openapi: 3.0.3
+info:
+  title: roomlog
+  version: "1"
+  description: |
+    Rooms, messages and notifications for many tenants. A write that has been answered is in the log, and the next read on any node shows it. Search and analytics can lag a moment.
+
+    A body is one JSON object. Unknown fields are ignored, and `null` counts as left out unless a field says otherwise. An integer may be quoted, and a user id may be an integer. Percent-encode ids in paths. The sizes and rates given here are the defaults of settings.
+
+    An unknown path gets 404, and a known path with another method gets 405 and `Allow`. Both have the `Error` body. Every `GET` also answers `HEAD`, and pages of the allowed origins get CORS headers.
+servers:
+  - url: /
+security:
+  - {ApiKey: [], UserId: []}
+  - {UserToken: []}
+tags:
+  - {name: Rooms, description: "DMs, groups and channels. Game sessions and threads are rooms too."}
+  - {name: Members}
+  - {name: Messages}
+  - {name: Cursors and events, description: "How far each member has got, and what an offline client has missed."}
+  - {name: Notifications, description: "Pushed to inbox sockets, and held for users who have none."}
+  - {name: Search and analytics}
+  - {name: Users and credentials}
+  - {name: Campaigns, description: "What the game socket joins."}
+  - {name: Threads, description: "What the threads socket talks to."}
+  - name: Mobile
+    description: |
+      The REST side of the mobile protocol, which names users and rooms by integers. `/api/v1` and a final slash are optional. `conversation`, `group_conversation` and `session` work in place of the collections' names.
+  - {name: Tenants}
+  - {name: Service, description: "These describe the node that answers."}
+
+# Each path under the prefix also answers without it, with a final slash, and with these names.
+x-spellings:
+  prefix: /api/v1
+  names:
+    /conversations: [/conversation]
+    /group-conversations: [/group-conversation, /group_conversation, /group_conversations]
+    /sessions: [/session]
+
+x-shared:
+  callers:
+    - &operator [{MasterKey: []}]
+    - &backend [{ApiKey: []}]
+    - &vouched [{ApiKey: [], UserId: []}]
+    - &userOrBackend [{ApiKey: [], UserId: []}, {UserToken: []}, {ApiKey: []}]
+  parameters:
+    - &room {$ref: "#/components/parameters/RoomId"}
+    - &message {$ref: "#/components/parameters/MessageId"}
+    - &user {$ref: "#/components/parameters/UserId"}
+    - &tenant {$ref: "#/components/parameters/TenantId"}
+    - &campaign {$ref: "#/components/parameters/CampaignId"}
+    - &number {$ref: "#/components/parameters/Number"}
+    - &limit {$ref: "#/components/parameters/Limit"}
+    - &offset {$ref: "#/components/parameters/Offset"}
+    - &page {$ref: "#/components/parameters/Page"}
+    - &from {$ref: "#/components/parameters/From"}
+    - &to {$ref: "#/components/parameters/To"}
+    - &zone {$ref: "#/components/parameters/Zone"}
+    - &format {$ref: "#/components/parameters/Format"}
+    - &interval {$ref: "#/components/parameters/Interval"}
+    - &ranks {$ref: "#/components/parameters/Ranks"}
+  statuses:
+    - &invalid {"400": {$ref: "#/components/responses/Invalid"}}
+    - &forbidden {"403": {$ref: "#/components/responses/Forbidden"}}
+    - &notFound {"404": {$ref: "#/components/responses/NotFound"}}
+    - &conflict {"409": {$ref: "#/components/responses/Conflict"}}
+    - &anyCall
+      "413": {$ref: "#/components/responses/TooLarge"}
+      "431": {$ref: "#/components/responses/HeadTooLarge"}
+      "500": {$ref: "#/components/responses/Internal"}
+    - &authenticated
+      <<: *anyCall
+      "401": {$ref: "#/components/responses/Unauthenticated"}
+      "503": {$ref: "#/components/responses/Unavailable"}
+    - &metered {<<: *authenticated, "429": {$ref: "#/components/responses/RateLimited"}}
+    - &withInput {<<: [*metered, *invalid]}
+    - &withKey {<<: [*withInput, *forbidden]}
+    - &withTarget {<<: [*withKey, *notFound]}
+  schemas:
+    - &closed {type: object, additionalProperties: false}
+    - &text {type: string}
+    - &optionalText {type: string, nullable: true}
+    - &id {type: string, minLength: 1, maxLength: 128}
+    - &name {type: string, maxLength: 256}
+    - &count {type: integer, format: int64, minimum: 0}
+    - &positive {type: integer, format: int64, minimum: 1}
+    - &flag {type: boolean}
+    - &onlyTrue {type: boolean, enum: [true]}
+    - &time {type: string, format: date-time}
+    - &role {type: string, enum: [member, admin]}
+    - &roomType {type: string, enum: [dm, group, channel, game, thread]}
+    - &content {type: string, minLength: 1, description: "Not blank, and up to 16 KiB."}
+    - &opaque {description: "Up to 16 KiB. It comes back as a string, byte for byte; of an object or a list, its source text."}
+
+paths:
+  /rooms:
+    get:
+      tags: [Rooms]
+      operationId: listRooms
+      summary: List the caller's rooms
+      parameters: [*limit, *offset]
+      responses:
+        <<: *withInput
+        "200":
+          description: Newest activity first.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [rooms], properties: {rooms: {type: array, items: {$ref: "#/components/schemas/ListedRoom"}}}}
+    post:
+      tags: [Rooms]
+      operationId: createRoom
+      summary: Create a room
+      description: |
+        The creator is admin. With the tenant's key the creator need not be in `members`, and then the first one listed is. A second DM of a pair gets 409 with `error.room_id`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [type]
+              properties:
+                type: {type: string, enum: [dm, group, channel]}
+                members: {type: array, maxItems: 10000, items: *id, description: "Exactly two for a DM, and at least one for a group."}
+                name: *name
+                metadata: *opaque
+            example: {type: dm, members: [ann, ben]}
+      responses:
+        <<: [*withKey, *conflict]
+        "201": {$ref: "#/components/responses/Room"}
+  /rooms/{room_id}:
+    parameters: [*room]
+    get:
+      tags: [Rooms]
+      operationId: getRoom
+      summary: Get a room
+      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Room"}}
+    patch:
+      tags: [Rooms]
+      operationId: updateRoom
+      summary: Change a room's name or metadata
+      description: For an admin or the backend. `null` clears a field.
+      security: *userOrBackend
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {name: {<<: *name, nullable: true}, metadata: {<<: *opaque, nullable: true}}}
+      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Room"}}
+    delete:
+      tags: [Rooms]
+      operationId: deleteRoom
+      summary: Delete a room
+      description: For an admin or the backend.
+      security: *userOrBackend
+      responses: {<<: *withTarget, "204": {description: The room is gone from every read.}}
+  /admin/rooms:
+    get:
+      tags: [Rooms]
+      operationId: listTenantRooms
+      summary: List all of the tenant's rooms
+      security: *backend
+      parameters:
+        - {name: room_id, in: query, schema: *text, description: "Only these rooms, separated by commas."}
+        - *limit
+        - *offset
+      responses:
+        <<: *withKey
+        "200":
+          description: Newest activity first.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [rooms], properties: {rooms: {type: array, items: {$ref: "#/components/schemas/TenantRoom"}}}}
+
+  /rooms/{room_id}/members:
+    parameters: [*room]
+    get:
+      tags: [Members]
+      operationId: listMembers
+      summary: List a room's members
+      parameters:
+        - {name: include_banned, in: query, schema: {type: boolean, default: false}}
+        - *limit
+        - *offset
+      responses:
+        <<: *withTarget
+        "200":
+          description: In order of joining.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Member"}}}}
+    post:
+      tags: [Members]
+      operationId: addMember
+      summary: Add a member
+      description: For an admin or the backend; any user may add themselves to a channel. A new member sees the whole history, and has nothing unread.
+      security: *userOrBackend
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [user_id], properties: {user_id: *id, role: *role}}}}
+      responses:
+        <<: *withTarget
+        "200": {description: They were a member already., content: &member {application/json: {schema: {$ref: "#/components/schemas/Member"}}}}
+        "201": {description: The new member., content: *member}
+  /rooms/{room_id}/members/{user_id}:
+    parameters: [*room, *user]
+    patch:
+      tags: [Members]
+      operationId: updateMember
+      summary: Promote, mute or ban a member
+      description: For an admin or the backend.
+      security: *userOrBackend
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                role: *role
+                muted_until: {<<: *time, nullable: true, description: "Until then they cannot send, edit or react. `null` ends a mute."}
+                banned: {type: boolean, description: "A banned user is out of the room. `false` makes them a member again."}
+      responses: {<<: *withTarget, "200": {description: The member., content: *member}}
+    delete:
+      tags: [Members]
+      operationId: removeMember
+      summary: Remove a member, or leave
+      security: *userOrBackend
+      responses: {<<: *withTarget, "204": {description: They are out of the room.}}
+
+  /rooms/{room_id}/messages:
+    parameters: [*room]
+    get:
+      tags: [Messages]
+      operationId: listMessages
+      summary: Page through a room's messages
+      description: With no cursor, the page starts at the oldest message. Deleted messages keep their place, so `seq` has no gaps.
+      parameters:
+        - {name: after_seq, in: query, schema: *count, description: The page starts after this message.}
+        - {name: before_seq, in: query, schema: *count, description: "The page ends before this message. Alone, it gives the newest that do."}
+        - *limit
+        - *offset
+      responses:
+        <<: *withTarget
+        "200":
+          description: Always ascending.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Message"}}}}
+    post:
+      tags: [Messages]
+      operationId: sendMessage
+      summary: Send a message
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody: {$ref: "#/components/requestBodies/NewMessage"}
+      responses: &sent
+        <<: [*withTarget, *conflict]
+        "200": {description: A retry gets the first answer., content: &receipt {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}}
+        "201": {description: The message is in the log., content: *receipt}
+  /rooms/{room_id}/system-messages:
+    parameters: [*room]
+    post:
+      tags: [Messages]
+      operationId: sendSystemMessage
+      summary: Send a message that has no sender
+      description: With `X-User-Id` this gets 403.
+      security: *backend
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody: {$ref: "#/components/requestBodies/NewMessage"}
+      responses: *sent
+  /rooms/{room_id}/messages/{message_id}:
+    parameters: [*room, *message]
+    put:
+      tags: [Messages]
+      operationId: editMessage
+      summary: Edit a message
+      description: For its sender.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [content], properties: {content: *content}}}}
+      responses:
+        <<: [*withTarget, *conflict]
+        "200": {description: The message., content: {application/json: {schema: {$ref: "#/components/schemas/Message"}}}}
+    delete:
+      tags: [Messages]
+      operationId: deleteMessage
+      summary: Delete a message
+      description: For its sender or an admin.
+      responses: {<<: *withTarget, "204": {description: The text is gone from every read.}}
+  /rooms/{room_id}/messages/{message_id}/reactions/{emoji}:
+    parameters: [*room, *message, {name: emoji, in: path, required: true, schema: *text}]
+    put:
+      tags: [Messages]
+      operationId: addReaction
+      summary: React to a message
+      responses: &reacted {<<: [*withTarget, *conflict], "204": {description: "Done, or so already."}}
+    delete:
+      tags: [Messages]
+      operationId: removeReaction
+      summary: Take a reaction back
+      responses: *reacted
+
+  /acks:
+    post:
+      tags: [Cursors and events]
+      operationId: markDelivered
+      summary: Move the caller's delivered cursor
+      description: A cursor only moves forward, and stops at the newest message.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [room_id, seq], properties: {room_id: *id, seq: *count}}}}
+      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Done"}}
+  /rooms/{room_id}/read:
+    parameters: [*room]
+    post:
+      tags: [Cursors and events]
+      operationId: markRead
+      summary: Move the caller's read cursor
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [seq], properties: {seq: *count}}}}
+      responses:
+        <<: *withTarget
+        "200":
+          description: Where the cursor is now.
+          content: {application/json: {schema: {<<: *closed, required: [success, seq], properties: {success: *onlyTrue, seq: *count}}}}
+  /rooms/{room_id}/cursors:
+    parameters: [*room]
+    get:
+      tags: [Cursors and events]
+      operationId: listCursors
+      summary: List the members' cursors
+      parameters: [*limit, *offset]
+      responses:
+        <<: *withTarget
+        "200":
+          description: In order of joining.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [cursors], properties: {cursors: {type: array, items: {$ref: "#/components/schemas/Cursor"}}}}
+  /rooms/{room_id}/events:
+    parameters: [*room]
+    get:
+      tags: [Cursors and events]
+      operationId: listEvents
+      summary: Read what has happened in a room
+      description: Unlike the list of messages, this also tells of edits, deletions, reactions and members.
+      parameters:
+        - {name: after_version, in: query, schema: {<<: *count, default: 0}}
+        - &longLimit {name: limit, in: query, schema: {<<: *count, default: 100}, description: "Clamped to 1,000."}
+      responses:
+        <<: *withTarget
+        "200":
+          description: In order of version.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [events, version, has_more]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  version: {<<: *count, description: The next `after_version`.}
+                  has_more: *flag
+
+  /notify:
+    post:
+      tags: [Notifications]
+      operationId: notify
+      summary: Send a notification
+      description: It goes once to each user in the union of the targets.
+      security: *vouched
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [topic, targets]
+              properties:
+                topic: *name
+                payload: {description: "Any JSON, up to 16 KiB; `{}` if absent."}
+                targets:
+                  type: object
+                  description: At least one is needed.
+                  properties:
+                    user_ids: {type: array, maxItems: 10000, items: *id}
+                    room_id: {<<: *id, description: "Its members, of whom the caller must be one."}
+                    topic_subscribers: *flag
+            example: {topic: parcel.sent, payload: {parcel: 7}, targets: {user_ids: [ben]}}
+      responses:
+        <<: *withTarget
+        "200":
+          description: The log has it for every recipient.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [notification_id, created_at], properties: {notification_id: *id, created_at: *time}}
+  /subscriptions:
+    get:
+      tags: [Notifications]
+      operationId: listSubscriptions
+      summary: List the caller's subscriptions
+      parameters: [*limit, *offset]
+      responses:
+        <<: *withInput
+        "200":
+          description: Oldest first.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [subscriptions]
+                properties: {subscriptions: {type: array, items: {$ref: "#/components/schemas/Subscription"}}}
+    post:
+      tags: [Notifications]
+      operationId: subscribe
+      summary: Subscribe to a topic
+      description: A user may have 1,000 subscriptions.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [topic], properties: {topic: *name}}}}
+      responses:
+        <<: [*withInput, *conflict]
+        "201": {description: A repeat gives the same one., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+  /subscriptions/{id}:
+    parameters: [*number]
+    delete:
+      tags: [Notifications]
+      operationId: unsubscribe
+      summary: End one of the caller's subscriptions
+      responses: {<<: [*withInput, *notFound], "204": {description: It has ended.}}
+  /admin/dead-letters:
+    get:
+      tags: [Notifications]
+      operationId: listDeadLetters
+      summary: List the webhooks and notifications that were given up
+      security: *backend
+      parameters: [*longLimit, *offset]
+      responses:
+        <<: *withKey
+        "200":
+          description: The latest first. Each list is paged by itself.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [failed_messages, failed_notifications]
+                properties:
+                  failed_messages: {type: array, items: {$ref: "#/components/schemas/FailedMessage"}}
+                  failed_notifications: {type: array, items: {$ref: "#/components/schemas/FailedNotification"}}
+  /admin/dead-letters/retry:
+    post:
+      tags: [Notifications]
+      operationId: retryDeadLetters
+      summary: Try all dead letters again
+      description: Webhooks stay listed while the tenant has no `webhook_url`.
+      security: *backend
+      responses:
+        <<: [*metered, *forbidden]
+        "200":
+          description: How many are on their way again.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [success, retried_messages, retried_notifications]
+                properties: {success: *onlyTrue, retried_messages: *count, retried_notifications: *count}
+
+  /search:
+    get:
+      tags: [Search and analytics]
+      operationId: search
+      summary: Search the caller's rooms
+      parameters:
+        - {name: q, in: query, required: true, schema: *name, description: A message must have every word. There are no operators.}
+        - {name: room_id, in: query, schema: *id, description: Only this room.}
+        - *limit
+        - {name: offset, in: query, schema: {<<: *count, maximum: 10000, default: 0}}
+      responses:
+        <<: *withTarget
+        "200":
+          description: Newest first, and without reactions.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [messages, has_more]
+                properties: {messages: {type: array, items: {$ref: "#/components/schemas/Message"}}, has_more: *flag}
+  /analytics/messages:
+    get:
+      tags: [Search and analytics]
+      operationId: countMessages
+      summary: Count the messages of each interval
+      security: *backend
+      parameters: [*from, *to, *interval, *zone, *format]
+      responses: {<<: *withKey, "200": {$ref: "#/components/responses/Series"}}
+  /analytics/active-users:
+    get:
+      tags: [Search and analytics]
+      operationId: countActiveUsers
+      summary: Count the users who posted in each interval
+      security: *backend
+      parameters: [*from, *to, *interval, *zone, *format]
+      responses: {<<: *withKey, "200": {$ref: "#/components/responses/Series"}}
+  /analytics/top-rooms:
+    get:
+      tags: [Search and analytics]
+      operationId: rankRooms
+      summary: Rank rooms by their messages
+      security: *backend
+      parameters: [*from, *to, *ranks, *zone, *format]
+      responses: {<<: *withKey, "200": {$ref: "#/components/responses/RoomRanking"}}
+  /analytics/top-senders:
+    get:
+      tags: [Search and analytics]
+      operationId: rankSenders
+      summary: Rank users by their messages
+      security: *backend
+      parameters: [*from, *to, *ranks, *zone, *format]
+      responses: {<<: *withKey, "200": {$ref: "#/components/responses/SenderRanking"}}
+
+  /users/{user_id}:
+    parameters: [*user]
+    put:
+      tags: [Users and credentials]
+      operationId: putUser
+      summary: Set a user's profile
+      description: Users exist from their first mention. A field that is left out stays, and `""` clears one.
+      security: *backend
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {display_name: *name, first_name: *name, last_name: *name, custom_data: *opaque}}
+      responses:
+        <<: *withKey
+        "200": {description: The user., content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+  /tokens:
+    post:
+      tags: [Users and credentials]
+      operationId: issueToken
+      summary: Issue a user token
+      security: *vouched
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                ttl_seconds: {<<: *positive, default: 3600, description: At most 30 days.}
+                display_name: {<<: *name, description: Stored in the user's profile.}
+      responses:
+        <<: *withKey
+        "200":
+          description: A JWT for every user route and socket.
+          content: {application/json: {schema: {<<: *closed, required: [token, expires_at], properties: {token: *text, expires_at: *time}}}}
+  /ws/token:
+    post:
+      tags: [Users and credentials]
+      operationId: issueSocketToken
+      summary: Issue a token for one socket
+      responses:
+        <<: *metered
+        "200":
+          description: Give it as `?token=` to `/ws` or `/ws/chat`.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [token, expires_in]
+                properties: {token: {type: string, pattern: ^wst_}, expires_in: {<<: *positive, description: Seconds.}}
+  /keys:
+    post:
+      tags: [Users and credentials]
+      operationId: issueKey
+      summary: Issue a personal key
+      description: It does not expire. A user may have 100.
+      security: *vouched
+      responses:
+        <<: [*metered, *forbidden, *conflict]
+        "201":
+          description: The key is shown only here.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [key_id, key], properties: {key_id: *id, key: {type: string, pattern: ^pk_}}}
+  /keys/{key_id}:
+    parameters: [{name: key_id, in: path, required: true, schema: *id}]
+    delete:
+      tags: [Users and credentials]
+      operationId: revokeKey
+      summary: Revoke one of the caller's personal keys
+      responses: {<<: [*withInput, *notFound], "204": {description: Its sockets are closed too.}}
+
+  /campaigns/{campaign_id}:
+    parameters: [*campaign]
+    put:
+      tags: [Campaigns]
+      operationId: putCampaign
+      summary: Replace a campaign's participants
+      description: This creates the campaign if need be, and applies to its active session too.
+      security: *backend
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [participants]
+              properties:
+                participants:
+                  type: array
+                  items:
+                    type: object
+                    required: [user_id]
+                    properties: &participant
+                      user_id: *id
+                      participant_id: {<<: *id, description: The user id by default.}
+                      display_name: *name
+      responses:
+        <<: *withKey
+        "200":
+          description: The campaign.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [campaign_id, participants]
+                properties:
+                  campaign_id: *id
+                  participants: {type: array, items: {<<: *closed, required: [user_id, participant_id], properties: *participant}}
+  /campaigns/{campaign_id}/sessions:
+    parameters: [*campaign]
+    post:
+      tags: [Campaigns]
+      operationId: startSession
+      summary: Start a game session
+      description: This gets 409 while one is active, or if the id was used before.
+      security: *backend
+      requestBody:
+        content: {application/json: {schema: {type: object, properties: {session_id: {<<: *id, description: Made up if absent.}}}}}
+      responses:
+        <<: [*withTarget, *conflict]
+        "201":
+          description: The session and its room.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [campaign_id, session_id, room_id]
+                properties: {campaign_id: *id, session_id: *id, room_id: *id}
+  /campaigns/{campaign_id}/sessions/{session_id}:
+    parameters: [*campaign, {name: session_id, in: path, required: true, schema: *id}]
+    delete:
+      tags: [Campaigns]
+      operationId: endSession
+      summary: End a game session
+      security: *backend
+      responses: {<<: *withTarget, "204": {description: Its room stays readable.}}
+
+  /threads:
+    get:
+      tags: [Threads]
+      operationId: listThreads
+      summary: List the caller's threads
+      parameters: [*limit, *offset]
+      responses:
+        <<: *withInput
+        "200":
+          description: Newest activity first.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [threads, total]
+                properties: {threads: {type: array, items: {$ref: "#/components/schemas/Thread"}}, total: *count}
+  /agents/{agent_id}:
+    parameters: [{name: agent_id, in: path, required: true, schema: {type: string, format: uuid}}]
+    put:
+      tags: [Threads]
+      operationId: putAgent
+      summary: Set an agent
+      description: An agent is an OpenAI-compatible endpoint. This replaces all of it, so repeat the key. A tenant may have 100.
+      security: *backend
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [base_url, model]
+              properties:
+                base_url: {type: string, description: roomlog posts to this plus `/chat/completions`.}
+                model: *text
+                api_key: {type: string, description: "Sent as a bearer token, and never shown again."}
+                system_prompt: *text
+                default: {type: boolean, description: "Whether it answers messages that name no agent. A tenant's first does, unless this is `false`."}
+      responses:
+        <<: [*withKey, *conflict]
+        "200": {description: The agent., content: {application/json: {schema: {$ref: "#/components/schemas/Agent"}}}}
+
+  /api/v1/users/user-profiles:
+    get:
+      tags: [Mobile]
+      operationId: listProfiles
+      summary: List the tenant's profiles
+      parameters:
+        - {name: search, in: query, schema: *text, description: "Text in the user id or a name, in any letter case."}
+        - *limit
+        - *offset
+        - *page
+      responses:
+        <<: *withInput
+        "200":
+          description: Oldest first.
+          content:
+            application/json:
+              schema: &list
+                <<: *closed
+                required: [count, next, previous, results]
+                properties: &listFields
+                  count: {<<: *count, description: Over all pages.}
+                  next: {<<: *optionalText, description: A URL.}
+                  previous: {<<: *optionalText, description: A URL.}
+                  results: {type: array, items: {$ref: "#/components/schemas/Profile"}}
+  /api/v1/users/user-profiles/me:
+    get:
+      tags: [Mobile]
+      operationId: getOwnProfile
+      summary: Get the caller's profile
+      responses: {<<: *metered, "200": &profile {description: The profile., content: {application/json: {schema: {$ref: "#/components/schemas/Profile"}}}}}
+  /api/v1/users/user-profiles/{id}:
+    parameters: [*number]
+    get:
+      tags: [Mobile]
+      operationId: getProfile
+      summary: Get a profile
+      responses: {<<: [*metered, *notFound], "200": *profile}
+  /api/v1/chats/conversations:
+    get:
+      tags: [Mobile]
+      operationId: listConversations
+      summary: List the caller's DMs
+      parameters: [*limit, *offset, *page]
+      responses:
+        <<: *withInput
+        "200":
+          description: Newest activity first.
+          content:
+            application/json:
+              schema: {<<: *list, properties: {<<: *listFields, results: {type: array, items: {$ref: "#/components/schemas/Conversation"}}}}
+    post:
+      tags: [Mobile]
+      operationId: createConversation
+      summary: Start a DM
+      requestBody: {$ref: "#/components/requestBodies/OneProfile"}
+      responses:
+        <<: *withInput
+        "200":
+          description: The pair has one already.
+          content: &conversation {application/json: {schema: {$ref: "#/components/schemas/Conversation"}}}
+        "201": {description: The new conversation., content: *conversation}
+  /api/v1/chats/conversations/{id}:
+    parameters: [*number]
+    get:
+      tags: [Mobile]
+      operationId: getConversation
+      summary: Get a DM
+      responses: {<<: [*metered, *forbidden, *notFound], "200": {description: The conversation., content: *conversation}}
+  /api/v1/chats/group-conversations:
+    get:
+      tags: [Mobile]
+      operationId: listGroups
+      summary: List the caller's groups and channels
+      parameters: [*limit, *offset, *page]
+      responses:
+        <<: *withInput
+        "200":
+          description: Newest activity first.
+          content:
+            application/json:
+              schema: {<<: *list, properties: {<<: *listFields, results: {type: array, items: {$ref: "#/components/schemas/Group"}}}}
+    post:
+      tags: [Mobile]
+      operationId: createGroup
+      summary: Create a group
+      description: The caller must be among the profiles, and owns the group.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [user_profile_ids]
+              properties: {name: *name, user_profile_ids: &profileIds {type: array, maxItems: 10000, items: *positive}}
+      responses: {<<: *withInput, "201": {$ref: "#/components/responses/Group"}}
+  /api/v1/chats/group-conversations/{id}:
+    parameters: [*number]
+    get:
+      tags: [Mobile]
+      operationId: getGroup
+      summary: Get a group
+      responses: {<<: [*metered, *forbidden, *notFound], "200": {$ref: "#/components/responses/Group"}}
+  /api/v1/chats/group-conversations/{id}/add-users:
+    parameters: [*number]
+    post:
+      tags: [Mobile]
+      operationId: addGroupUsers
+      summary: Add users to a group
+      description: For an admin, which the owner is.
+      requestBody: {$ref: "#/components/requestBodies/ManyProfiles"}
+      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Group"}}
+  /api/v1/chats/group-conversations/{id}/remove-users:
+    parameters: [*number]
+    post:
+      tags: [Mobile]
+      operationId: removeGroupUsers
+      summary: Remove users from a group
+      description: For an admin, which the owner is.
+      requestBody: {$ref: "#/components/requestBodies/ManyProfiles"}
+      responses:
+        <<: *withTarget
+        "200":
+          description: The group, unless the caller is among those removed.
+          content: {application/json: {schema: {oneOf: [{$ref: "#/components/schemas/Group"}, {$ref: "#/components/schemas/Done"}]}}}
+  /api/v1/chats/group-conversations/{id}/change-owner:
+    parameters: [*number]
+    post:
+      tags: [Mobile]
+      operationId: changeGroupOwner
+      summary: Hand a group to another member
+      description: For the owner.
+      requestBody: {$ref: "#/components/requestBodies/OneProfile"}
+      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Group"}}
+  /api/v1/chats/group-conversations/{id}/leave:
+    parameters: [*number]
+    post:
+      tags: [Mobile]
+      operationId: leaveGroup
+      summary: Leave a group
+      description: An owner is succeeded by the longest-standing admin, or else member.
+      responses: {<<: [*metered, *forbidden, *notFound], "200": {$ref: "#/components/responses/Done"}}
+  /api/v1/chats/sessions/open-session:
+    post:
+      tags: [Mobile]
+      operationId: openDeviceSession
+      summary: Issue a device's token
+      description: It replaces that device's earlier one, and does not expire.
+      requestBody: {$ref: "#/components/requestBodies/Device"}
+      responses:
+        <<: *withInput
+        "200":
+          description: Give it as `X-TOKEN` to `/socket/`, or as a bearer token.
+          content: {application/json: {schema: {<<: *closed, required: [token], properties: {token: *text}}}}
+  /api/v1/chats/sessions/close-session:
+    post:
+      tags: [Mobile]
+      operationId: closeDeviceSession
+      summary: Revoke a device's token
+      requestBody: {$ref: "#/components/requestBodies/Device"}
+      responses: {<<: [*withInput, *notFound], "200": {$ref: "#/components/responses/Done"}}
+
+  /admin/tenants:
+    get:
+      tags: [Tenants]
+      operationId: listTenants
+      summary: List the tenants
+      security: *operator
+      parameters: [*limit, *offset]
+      responses:
+        <<: [*authenticated, *invalid]
+        "200":
+          description: Oldest first.
+          content:
+            application/json:
+              schema: {<<: *closed, required: [tenants], properties: {tenants: {type: array, items: {$ref: "#/components/schemas/Tenant"}}}}
+    post:
+      tags: [Tenants]
+      operationId: createTenant
+      summary: Create a tenant
+      security: *operator
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [name], properties: {name: *name}}}}
+      responses: {<<: [*authenticated, *invalid], "201": {$ref: "#/components/responses/TenantWithKey"}}
+  /admin/tenants/{tenant_id}:
+    parameters: [*tenant]
+    patch:
+      tags: [Tenants]
+      operationId: configureTenant
+      summary: Change a tenant's settings
+      description: "`null` clears a setting. A URL may lead to a private address only if `allowed_networks` has it."
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                rate_limit: {<<: *count, nullable: true, description: "Requests a second, over all nodes."}
+                webhook_url: {<<: *optionalText, description: Gets each message for each member who is offline.}
+                webhook_secret: {<<: *optionalText, description: Signs the webhooks.}
+                jwt_secret: {<<: *optionalText, description: Verifies user tokens that the tenant signs with HS256.}
+                jwks_url: {<<: *optionalText, description: Verifies user tokens that the tenant signs with a private key.}
+      responses:
+        <<: [*authenticated, *invalid, *notFound]
+        "200": {description: The tenant., content: {application/json: {schema: {$ref: "#/components/schemas/Tenant"}}}}
+      callbacks:
+        offlineMessage:
+          "{$request.body#/webhook_url}":
+            post:
+              summary: A message for a member who is offline
+              security: []
+              parameters:
+                - {name: webhook-id, in: header, required: true, schema: *text, description: The same on every attempt.}
+                - {name: webhook-timestamp, in: header, required: true, schema: *count, description: "Of this attempt, in Unix seconds."}
+                - {name: webhook-signature, in: header, schema: *text, description: "As in Standard Webhooks, if there is a secret."}
+                - {name: X-ChatAPI-Signature, in: header, schema: *text, description: "`sha256=` and the body's HMAC in hex, if there is a secret."}
+              requestBody:
+                required: true
+                content: {application/json: {schema: {$ref: "#/components/schemas/Webhook"}}}
+              responses:
+                2XX: {description: Delivered.}
+                default: {description: It is tried again. After five attempts it is a dead letter.}
+  /admin/tenants/{tenant_id}/rotate-key:
+    parameters: [*tenant]
+    post:
+      tags: [Tenants]
+      operationId: rotateKey
+      summary: Replace a tenant's API key
+      description: This ends the old key, all tokens from `/tokens`, and their sockets.
+      security: *operator
+      responses: {<<: [*authenticated, *invalid, *notFound], "200": {$ref: "#/components/responses/TenantWithKey"}}
+
+  /health:
+    get:
+      tags: [Service]
+      operationId: health
+      summary: Ask whether the node can serve
+      security: []
+      responses:
+        <<: *anyCall
+        "200": {description: It can., content: &health {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+        "503":
+          description: A partition has no owner, Postgres takes no writes, or the node is stopping.
+          headers: &retry {Retry-After: {required: true, schema: *positive, description: Seconds.}}
+          content: *health
+  /health/live:
+    get:
+      tags: [Service]
+      operationId: live
+      summary: Ask whether the process runs
+      security: []
+      responses:
+        <<: *anyCall
+        "200":
+          description: It does.
+          content: {application/json: {schema: {<<: *closed, required: [status], properties: {status: {type: string, enum: [ok]}}}}}
+  /metrics:
+    get:
+      tags: [Service]
+      operationId: metrics
+      summary: Get the main counters
+      security: []
+      responses:
+        <<: *anyCall
+        "200": {description: Since the node started., content: {application/json: {schema: {$ref: "#/components/schemas/Metrics"}}}}
+  /metrics/prometheus:
+    get:
+      tags: [Service]
+      operationId: prometheusMetrics
+      summary: Get all metrics
+      security: []
+      responses: {<<: *anyCall, "200": {description: In the text format of Prometheus., content: {text/plain: {}}}}
+  /openapi.json:
+    get:
+      tags: [Service]
+      operationId: openAPI
+      summary: Get the description of the REST routes
+      security: []
+      responses:
+        <<: *anyCall
+        "200": {description: OpenAPI 3.0., content: {application/json: {schema: {type: object, required: [openapi], properties: {openapi: *text}}}}}
+  /asyncapi.json:
+    get:
+      tags: [Service]
+      operationId: asyncAPI
+      summary: Get the description of the sockets
+      security: []
+      responses:
+        <<: *anyCall
+        "200": {description: AsyncAPI 3.0., content: {application/json: {schema: {type: object, required: [asyncapi], properties: {asyncapi: *text}}}}}
+  /docs:
+    get:
+      tags: [Service]
+      operationId: docs
+      summary: Browse both descriptions
+      security: []
+      responses:
+        <<: *anyCall
+        "200":
+          description: One page, which loads nothing else.
+          headers: {Content-Security-Policy: {required: true, schema: *text}}
+          content: {text/html: {}}
+
+components:
+  securitySchemes:
+    ApiKey:
+      {type: apiKey, in: header, name: X-API-Key, description: "The tenant's key, which belongs on its backend. Alone, it acts as the backend."}
+    UserId:
+      {type: apiKey, in: header, name: X-User-Id, description: "Beside the tenant's key, the user for whom the backend vouches."}
+    UserToken:
+      {type: http, scheme: bearer, description: "A token from `/tokens` or signed by the tenant, a personal key, or a device's token."}
+    MasterKey:
+      {type: apiKey, in: header, name: X-Master-Key, description: "The operator's key, from the setting `master_api_key`."}
+
+  parameters:
+    RoomId: {name: room_id, in: path, required: true, schema: *id}
+    MessageId: {name: message_id, in: path, required: true, schema: *id}
+    UserId: {name: user_id, in: path, required: true, schema: *id}
+    TenantId: {name: tenant_id, in: path, required: true, schema: *id}
+    CampaignId: {name: campaign_id, in: path, required: true, schema: *id}
+    Number: {name: id, in: path, required: true, schema: *positive}
+    Limit: {name: limit, in: query, schema: {<<: *count, default: 50}, description: Clamped to 100. 0 means the default.}
+    Offset: {name: offset, in: query, schema: {<<: *count, default: 0}}
+    Page: {name: page, in: query, schema: *positive, description: In place of `offset`.}
+    IdempotencyKey: {name: Idempotency-Key, in: header, schema: *id, description: In place of `client_message_id`.}
+    From: {name: from, in: query, schema: *text, description: "An RFC 3339 time, a date or Unix seconds; by default 24 hours before `to`."}
+    To: {name: to, in: query, schema: *text, description: "Like `from`, and not included; by default now."}
+    Interval: {name: interval, in: query, schema: {type: string, enum: [minute, hour, day, week, month, 1m, 1h, 1d, 1w], default: hour}}
+    Ranks: {name: limit, in: query, schema: {<<: *count, default: 10}, description: The number of rows.}
+    Zone: {name: tz, in: query, schema: {type: string, default: UTC}, description: "A zone's name or an offset, for dates and intervals."}
+    Format: {name: format, in: query, schema: {type: string, enum: [json, csv]}, description: "Without it, `Accept` decides."}
+
+  requestBodies:
+    NewMessage:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [content]
+            properties:
+              content: *content
+              meta: *opaque
+              client_message_id: {<<: *id, description: "Makes a retry safe, on any node and at any later time."}
+              reply_to: {<<: *id, description: A message of the same room.}
+          example: {content: Hello, client_message_id: c1}
+    OneProfile:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [user_profile_id]
+            properties: {user_profile_id: {<<: *positive, description: May be spelt `userprofile_id`.}}
+    ManyProfiles:
+      required: true
+      content: {application/json: {schema: {type: object, required: [user_profile_ids], properties: {user_profile_ids: *profileIds}}}}
+    Device:
+      required: true
+      content: {application/json: {schema: {type: object, required: [device_identifier], properties: {device_identifier: *id}}}}
+
+  responses:
+    Done: {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}}
+    Room: {description: The room., content: {application/json: {schema: {$ref: "#/components/schemas/Room"}}}}
+    Group: {description: The group., content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}}
+    TenantWithKey:
+      description: The key is shown only here.
+      content: {application/json: {schema: {$ref: "#/components/schemas/TenantWithKey"}}}
+    Series:
+      description: "A row for each interval, empty ones included."
+      headers: &download {Content-Disposition: {schema: *text, description: Names the CSV file.}}
+      content:
+        application/json:
+          schema:
+            <<: *closed
+            required: [rows]
+            properties:
+              rows:
+                type: array
+                items: {<<: *closed, required: [time, count], properties: {time: {<<: *time, description: "Its start, in `tz`."}, count: *count}}
+        text/csv: {schema: {type: string, pattern: '^time,count\n'}}
+    RoomRanking:
+      description: The busiest first.
+      headers: *download
+      content:
+        application/json:
+          schema:
+            <<: *closed
+            required: [rows]
+            properties: {rows: {type: array, items: {<<: *closed, required: [room_id, count], properties: {room_id: *id, count: *count}}}}
+        text/csv: {schema: {type: string, pattern: '^room_id,count\n'}}
+    SenderRanking:
+      description: The busiest first.
+      headers: *download
+      content:
+        application/json:
+          schema:
+            <<: *closed
+            required: [rows]
+            properties: {rows: {type: array, items: {<<: *closed, required: [user_id, count], properties: {user_id: *id, count: *count}}}}
+        text/csv: {schema: {type: string, pattern: '^user_id,count\n'}}
+
+    Invalid:
+      description: "`VALIDATION_ERROR`: bad input. `field` names it; for bad JSON the message gives the line and column."
+      content: &error {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Unauthenticated:
+      description: "`AUTHENTICATION_ERROR`: the credential is missing, wrong, expired or revoked, or the route needs a user."
+      headers: {WWW-Authenticate: {required: true, schema: {type: string, enum: [Bearer]}}}
+      content: *error
+    Forbidden:
+      description: "`FORBIDDEN`: not a member, not an admin, muted, or a user's token where the tenant's key is needed."
+      content: *error
+    NotFound:
+      description: "`NOT_FOUND`: unknown, deleted, or another tenant's."
+      content: *error
+    Conflict:
+      description: |
+        `CONFLICT`: it exists already, or there are as many as there may be. `DUPLICATE_CLIENT_MESSAGE_ID`: another member has used the id. `SESSION_INACTIVE`: the game session is over.
+      content: *error
+    TooLarge:
+      description: "`PAYLOAD_TOO_LARGE`: the body is above 1 MiB, or a field above its limit."
+      content: *error
+    RateLimited:
+      description: "`RATE_LIMIT_EXCEEDED`: the tenant has made too many requests in a second."
+      headers: *retry
+      content: *error
+    HeadTooLarge:
+      description: "`PAYLOAD_TOO_LARGE`: the request line and headers are above 16 KiB. From 4 KiB more, the answer is plain text."
+      content: {<<: *error, text/plain: {}}
+    Internal:
+      description: "`INTERNAL_ERROR`: a fault of roomlog's. The node's log has the cause."
+      content: *error
+    Unavailable:
+      description: "`UNAVAILABLE`: a store is away, or overload. A write may have taken effect all the same."
+      headers: *retry
+      content: *error
+
+  schemas:
+    Room:
+      <<: *closed
+      required: [room_id, type, name, metadata, last_seq, version, created_at]
+      properties: &roomFields
+        room_id: *id
+        type: *roomType
+        name: *optionalText
+        metadata: *optionalText
+        last_seq: {<<: *count, description: Of the newest message.}
+        version: {<<: *positive, description: Of the newest event.}
+        created_at: *time
+        unique_key: {type: string, description: "A DM's: `dm:` and the two sorted ids, with `%` and `:` percent-escaped."}
+        campaign_id: {<<: *id, description: A game room's.}
+        session_id: {<<: *id, description: A game room's.}
+        ended: {<<: *onlyTrue, description: The game session is over.}
+        thread_id: {type: string, format: uuid, description: A thread's.}
+    ListedRoom:
+      <<: *closed
+      required: [room_id, type, name, metadata, last_seq, version, created_at, unread_count, last_message]
+      properties:
+        <<: *roomFields
+        unread_count: {<<: *count, description: The messages after the caller's read cursor that are not deleted.}
+        last_message: {type: object, nullable: true, allOf: [{$ref: "#/components/schemas/Message"}]}
+    TenantRoom:
+      <<: *closed
+      required: [room_id, type, name, last_seq, version, created_at, member_count, members]
+      properties:
+        room_id: *id
+        type: *roomType
+        name: *optionalText
+        campaign_id: *id
+        last_seq: *count
+        version: *positive
+        created_at: *time
+        member_count: *count
+        members: {type: array, maxItems: 10, items: *id, description: The first ten by id.}
+    Member:
+      <<: *closed
+      required: [user_id, role, joined_at]
+      properties: {user_id: *id, role: *role, joined_at: *time, muted_until: *time, banned: *onlyTrue}
+    Message:
+      <<: *closed
+      required: [message_id, room_id, sender_id, seq, kind, content, created_at]
+      properties:
+        <<: &messageFields
+          message_id: *id
+          room_id: *id
+          sender_id: {type: string, description: Empty unless `kind` is `text`.}
+          seq: *positive
+          kind: {type: string, enum: [text, system, assistant]}
+          content: {type: string, description: Empty once deleted.}
+          created_at: *time
+          meta: *text
+          client_message_id: *id
+          reply_to: *id
+          edited_at: *time
+          deleted: *onlyTrue
+        reactions:
+          type: array
+          items:
+            <<: *closed
+            required: [emoji, count, user_ids]
+            properties: {emoji: *text, count: *positive, user_ids: {type: array, maxItems: 100, items: *id, description: The first 100.}}
+    Receipt:
+      <<: *closed
+      required: [message_id, seq, created_at]
+      properties: {message_id: *id, seq: *positive, created_at: *time}
+    Cursor:
+      <<: *closed
+      required: [user_id, read_seq, delivered_seq]
+      properties: {user_id: *id, read_seq: *count, delivered_seq: *count}
+
+    Event:
+      oneOf:
+        - $ref: "#/components/schemas/MessageEvent"
+        - $ref: "#/components/schemas/ReactionEvent"
+        - $ref: "#/components/schemas/CursorEvent"
+        - $ref: "#/components/schemas/RoomEvent"
+        - $ref: "#/components/schemas/MembersEvent"
+        - $ref: "#/components/schemas/RemovalEvent"
+        - $ref: "#/components/schemas/JobEvent"
+      discriminator:
+        propertyName: type
+        mapping:
+          message.posted: "#/components/schemas/MessageEvent"
+          message.edited: "#/components/schemas/MessageEvent"
+          message.deleted: "#/components/schemas/MessageEvent"
+          reaction.changed: "#/components/schemas/ReactionEvent"
+          read.marked: "#/components/schemas/CursorEvent"
+          delivery.marked: "#/components/schemas/CursorEvent"
+          room.created: "#/components/schemas/RoomEvent"
+          room.updated: "#/components/schemas/RoomEvent"
+          room.ended: "#/components/schemas/RoomEvent"
+          members.added: "#/components/schemas/MembersEvent"
+          members.updated: "#/components/schemas/MembersEvent"
+          members.removed: "#/components/schemas/RemovalEvent"
+          job.queued: "#/components/schemas/JobEvent"
+          job.finished: "#/components/schemas/JobEvent"
+    MessageEvent:
+      <<: *closed
+      description: It has the message as it stands now, so that replaced text never shows.
+      required: [type, version, time, message_id, room_id, sender_id, seq, kind, content, created_at]
+      properties:
+        type: {type: string, enum: [message.posted, message.edited, message.deleted]}
+        <<:
+          - &eventFields {version: *positive, time: *time, actor_id: {<<: *id, description: The user who caused it.}}
+          - *messageFields
+    ReactionEvent:
+      <<: *closed
+      required: [type, version, time, message_id, seq, user_id, emoji, action]
+      properties:
+        type: {type: string, enum: [reaction.changed]}
+        <<: *eventFields
+        message_id: *id
+        seq: *positive
+        user_id: *id
+        emoji: *text
+        action: {type: string, enum: [add, remove]}
+    CursorEvent:
+      <<: *closed
+      required: [type, version, time, message_id, seq, user_id]
+      properties: {type: {type: string, enum: [read.marked, delivery.marked]}, <<: *eventFields, message_id: *id, seq: *positive, user_id: *id}
+    RoomEvent:
+      <<: *closed
+      description: After `room.updated`, a name or metadata that is absent is unset. Only `room.created` has `members`.
+      required: [type, version, time]
+      properties:
+        type: {type: string, enum: [room.created, room.updated, room.ended]}
+        <<: *eventFields
+        name: *text
+        metadata: *text
+        members: &members {type: array, items: {$ref: "#/components/schemas/Member"}}
+    MembersEvent:
+      <<: *closed
+      required: [type, version, time, members]
+      properties: {type: {type: string, enum: [members.added, members.updated]}, <<: *eventFields, members: *members}
+    RemovalEvent:
+      <<: *closed
+      required: [type, version, time, user_ids]
+      properties: {type: {type: string, enum: [members.removed]}, <<: *eventFields, user_ids: {type: array, items: *id}}
+    JobEvent:
+      <<: *closed
+      description: An agent's work on a message of a thread.
+      required: [type, version, time, message_id, seq]
+      properties:
+        type: {type: string, enum: [job.queued, job.finished]}
+        <<: *eventFields
+        message_id: *id
+        seq: *positive
+        failure: {type: string, description: Why there is no reply.}
+
+    Subscription:
+      <<: *closed
+      required: [id, subscriber_id, topic, created_at]
+      properties: {id: *positive, subscriber_id: *id, topic: *name, created_at: *time}
+    FailedMessage:
+      <<: *closed
+      required: [message_id, room_id, user_id, attempts, last_attempt_at, error]
+      properties: {message_id: *id, room_id: *id, <<: &failure {user_id: *id, attempts: *count, last_attempt_at: *time, error: *text}}
+    FailedNotification:
+      <<: *closed
+      required: [notification_id, topic, user_id, attempts, last_attempt_at, error]
+      properties: {notification_id: *id, topic: *name, <<: *failure}
+    Webhook:
+      <<: *closed
+      description: What a tenant's `webhook_url` gets.
+      required: [event, tenant_id, room_id, recipient_id, room_metadata, message]
+      properties:
+        event: {type: string, enum: [message.new]}
+        tenant_id: *id
+        room_id: *id
+        recipient_id: *id
+        room_metadata: {nullable: true, description: "The room's `metadata`: as JSON if it parses, else as a string."}
+        message:
+          <<: *closed
+          required: [message_id, sender_id, content, seq, created_at]
+          properties:
+            message_id: *id
+            sender_id: *text
+            content: *text
+            seq: *positive
+            created_at: *time
+            kind: {type: string, enum: [system, assistant], description: Only if no user sent it.}
+
+    User:
+      <<: *closed
+      required: [user_id, display_name, first_name, last_name, custom_data, created_at]
+      properties: {user_id: *id, display_name: *name, first_name: *name, last_name: *name, custom_data: *optionalText, created_at: *time}
+    Thread:
+      <<: *closed
+      required: [thread_id, room_id, name, created_at, last_message_at, archived]
+      properties:
+        thread_id: {type: string, format: uuid}
+        room_id: *id
+        name: *optionalText
+        created_at: *time
+        last_message_at: *time
+        archived: {type: boolean, description: It has had no message for 30 days.}
+    Agent:
+      <<: *closed
+      required: [agent_id, base_url, model, system_prompt, has_key, default]
+      properties: {agent_id: {type: string, format: uuid}, base_url: *text, model: *text, system_prompt: *text, has_key: *flag, default: *flag}
+
+    Profile:
+      <<: *closed
+      required: [id, app_user_identifier, display_name, first_name, last_name, photo]
+      properties:
+        id: *positive
+        app_user_identifier: {<<: *id, description: The user id.}
+        display_name: {<<: *name, description: The user id if none is set.}
+        first_name: *name
+        last_name: *name
+        photo: {<<: *optionalText, description: Always null.}
+    Conversation:
+      <<: *closed
+      required: [id, chat_room_identifier, user_profiles]
+      properties: &conversationFields
+        id: *positive
+        chat_room_identifier: {<<: *id, description: The room id.}
+        user_profiles: {type: array, items: {$ref: "#/components/schemas/Profile"}, description: "The rooms of one answer share 10,000 evenly."}
+    Group:
+      <<: *closed
+      required: [id, chat_room_identifier, user_profiles, name, chat_room_type, is_public, belong_to, user_profiles_count, owner]
+      properties:
+        <<: *conversationFields
+        name: *name
+        chat_room_type: {type: integer, enum: [1]}
+        is_public: {type: boolean, description: It is a channel.}
+        belong_to: *onlyTrue
+        user_profiles_count: *count
+        owner: {type: object, nullable: true, allOf: [{$ref: "#/components/schemas/Profile"}]}
+
+    Tenant:
+      <<: *closed
+      required: [tenant_id, name, created_at, rate_limit, webhook_url, jwks_url, has_webhook_secret, has_jwt_secret]
+      properties: &tenantFields
+        tenant_id: *id
+        name: *name
+        created_at: *time
+        rate_limit: {<<: *positive, nullable: true, description: Null for the operator's default.}
+        webhook_url: *optionalText
+        jwks_url: *optionalText
+        has_webhook_secret: *flag
+        has_jwt_secret: *flag
+    TenantWithKey:
+      <<: *closed
+      required: [api_key, tenant_id, name, created_at, rate_limit, webhook_url, jwks_url, has_webhook_secret, has_jwt_secret]
+      properties: {api_key: {type: string, pattern: ^sk_}, <<: *tenantFields}
+    Health:
+      <<: *closed
+      required: [status, service, uptime, db_writable]
+      properties:
+        status: {type: string, enum: [ok, error]}
+        service: {type: string, enum: [chatapi]}
+        uptime: {type: string, description: Such as `1h2m3s`.}
+        db_writable: *flag
+        reason: {type: string, description: Why the node cannot serve.}
+    Metrics:
+      <<: *closed
+      required: [active_connections, messages_sent, delivery_attempts, delivery_failures, broadcast_drops, uptime_seconds]
+      properties:
+        active_connections: {<<: *count, description: Open sockets.}
+        messages_sent: *count
+        delivery_attempts: {<<: *count, description: Of webhooks and notifications.}
+        delivery_failures: {<<: *count, description: New dead letters.}
+        broadcast_drops: {<<: *count, description: Sockets closed for reading too slowly.}
+        uptime_seconds: *count
+    Done: {<<: *closed, required: [success], properties: {success: *onlyTrue}}
+    Error:
+      <<: *closed
+      required: [success, error]
+      properties:
+        success: {type: boolean, enum: [false]}
+        error:
+          <<: *closed
+          required: [code, message]
+          properties:
+            code:
+              type: string
+              enum:
+                [VALIDATION_ERROR, AUTHENTICATION_ERROR, FORBIDDEN, NOT_FOUND, METHOD_NOT_ALLOWED, CONFLICT, DUPLICATE_CLIENT_MESSAGE_ID,
+                 SESSION_INACTIVE, PAYLOAD_TOO_LARGE, RATE_LIMIT_EXCEEDED, INTERNAL_ERROR, UNAVAILABLE]
+            message: {type: string, minLength: 1}
+            field: {type: string, description: The field or parameter at fault.}
+            room_id: {<<: *id, description: The room that exists already.}
