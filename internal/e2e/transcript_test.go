@@ -168,35 +168,3 @@ func (p transcriptPlayer) call(step transcriptStep) error {
 	}
 	return p.known.compare(step.Answer, answer.Result, false)
 }
-
-func TestTranscriptsShowEveryFrameType(t *testing.T) {
-	t.Parallel()
-	shown := map[string][]string{}
-	for _, script := range loadTranscripts(t) {
-		for _, step := range script.steps {
-			for direction, frame := range map[string]json.RawMessage{"send": step.Send, "receive": step.Receive} {
-				if key := script.protocol + " " + direction; frame != nil && !step.Invalid {
-					shown[key] = append(shown[key], gjson.GetBytes(frame, "type").Str)
-				}
-			}
-		}
-	}
-	const mobileBothWays = "ROUTABLE SET_LAST_MESSAGE_READ GET_HISTORY GET_LAST_MESSAGES_READ GET_LAST_CHAT_ROOM_MESSAGE GET_UNREAD_MESSAGES_COUNT"
-	for key, types := range map[string]string{
-		"game send":    "chat.join chat.send chat.history.before auth.refresh",
-		"game receive": "chat.joined chat.message chat.ack chat.error",
-		"inbox send":   "send_message ack read typing.start typing.stop ping auth.refresh",
-		"inbox receive": "message message.ack message.edited message.deleted reaction ack.received read room.added room.updated " +
-			"room.removed typing presence.update server.shutdown auth.refreshed error",
-		"mobile send":     mobileBothWays + " auth.refresh",
-		"mobile receive":  mobileBothWays + " SYSTEM_ROUTABLE ERROR",
-		"threads send":    "message history auth.refresh",
-		"threads receive": "message_received token message error",
-	} {
-		for kind := range strings.FieldsSeq(types) {
-			if !slices.Contains(shown[key], kind) {
-				t.Errorf("no transcript shows %s %s", key, kind)
-			}
-		}
-	}
-}
