@@ -39,6 +39,11 @@ func (b *BackendAPI) PutUser(ctx context.Context, userID string, change UserChan
 	return fetch[User](ctx, b.rest, put(change, "users", userID))
 }
 
+// ListRooms returns a page of all the tenant's rooms.
+func (b *BackendAPI) ListRooms(ctx context.Context, page Page) ([]TenantRoom, error) {
+	return list[TenantRoom](ctx, b.rest, get(page.values(), "admin", "rooms"), "rooms")
+}
+
 // SendSystemMessage stores a message that has no sender.
 func (b *BackendAPI) SendSystemMessage(ctx context.Context, roomID string, draft Draft) (Receipt, error) {
 	return fetch[Receipt](ctx, b.rest, post(draft.withID(), "rooms", roomID, "system-messages"))
@@ -66,7 +71,7 @@ func (b *BackendAPI) PutAgent(ctx context.Context, agentID string, settings Agen
 
 // Analytics returns the rows of a report.
 func (b *BackendAPI) Analytics(ctx context.Context, report Report, q AnalyticsQuery) ([]AnalyticsRow, error) {
-	query := values(object{"from": q.From, "to": q.To, "interval": q.Interval, "limit": q.Limit})
+	query := values(object{"from": q.From, "to": q.To, "interval": q.Interval, "tz": q.TZ, "limit": q.Limit})
 	return list[AnalyticsRow](ctx, b.rest, get(query, "analytics", string(report)), "rows")
 }
 

@@ -40,6 +40,20 @@ type UserChange struct {
 	CustomData  *string `json:"custom_data,omitempty"`
 }
 
+// TenantRoom is a room in the list of all that a tenant has.
+type TenantRoom struct {
+	RoomID      string    `json:"room_id"`
+	Type        string    `json:"type"`
+	Name        string    `json:"name"`
+	CampaignID  string    `json:"campaign_id,omitempty"`
+	LastSeq     int64     `json:"last_seq"`
+	Version     int64     `json:"version"`
+	CreatedAt   time.Time `json:"created_at"`
+	MemberCount int64     `json:"member_count"`
+	// Members has up to ten of them.
+	Members []string `json:"members"`
+}
+
 // NewNotification is a notification to send.
 type NewNotification struct {
 	Topic string `json:"topic"`

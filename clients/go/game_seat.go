@@ -34,7 +34,7 @@ func (t *seat) serve() error {
 			t.goOnline()
 			sleep(t.socket.ctx, backoff(min(polls, maxPollBackoff)))
 		}
-		if err != nil && t.socket.ctx.Err() == nil && !asError(err).Retryable {
+		if err != nil && t.socket.ctx.Err() == nil && !asError(err).Retryable && !HasCode(err, CodeInternal) {
 			return hopeless{err}
 		} else if err != nil {
 			return err

@@ -47,6 +47,8 @@ type AnalyticsQuery struct {
 	From, To time.Time
 	// Interval is minute, hour, day, week or month.
 	Interval string
+	// TZ is the zone whose clock the intervals follow, such as Europe/Berlin: UTC if empty.
+	TZ string
 	// Limit is the length of a ranking.
 	Limit int
 }

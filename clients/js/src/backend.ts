@@ -47,6 +47,11 @@ export class BackendApi extends RoomAdmin {
     return this.#http.call("PUT", path`/users/${userId}`, { body });
   }
 
+  /** Lists all of the tenant's rooms. */
+  async listRooms(query: T.Page = {}): Promise<T.TenantRoom[]> {
+    return (await this.#http.call<{ rooms: T.TenantRoom[] }>("GET", "/admin/rooms", { query })).rooms;
+  }
+
   async sendSystemMessage(roomId: string, content: string, options: T.SendOptions = {}): Promise<T.Receipt> {
     return post(this.#http, path`/rooms/${roomId}/system-messages`, content, options);
   }

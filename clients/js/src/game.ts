@@ -116,7 +116,8 @@ export class Game {
       const refusal = awaited ? undefined : refusalIn(frame);
       if (!refusal) this.#receive(frame, socket);
       else if (refusal.code === "SESSION_INACTIVE") sessionOver();
-      else if (refusal.code !== "UNAUTHENTICATED") socket.close(networkError(`the replay failed: ${refusal.message}`));
+      else if (refusal.code !== "AUTHENTICATION_ERROR")
+        socket.close(networkError(`the replay failed: ${refusal.message}`));
     };
     await socket.opened;
     try {
@@ -133,7 +134,7 @@ export class Game {
           await this.#joinEnded(socket, this.#cursor);
         } else {
           // Whatever session comes next is new, and wanted from its start.
-          this.#cursor ??= { last_sequence_id: 0 };
+          this.#cursor = { last_sequence_id: 0 };
           ready();
           await sleep(backoff(Math.min(polls++, maxPollBackoff)), socket.signal);
           continue;
@@ -141,7 +142,7 @@ export class Game {
         await this.#leaveSession(socket);
       }
     } catch (thrown) {
-      if (asError(thrown).retryable || socket.signal.aborted) throw thrown;
+      if (asError(thrown).retryable || hasCode(thrown, "INTERNAL_ERROR") || socket.signal.aborted) throw thrown;
       this.#link.fail(asError(thrown));
     }
   }
@@ -167,7 +168,7 @@ export class Game {
     try {
       await socket.request({ type: "chat.join", payload: { room_id, last_sequence_id } });
     } catch (thrown) {
-      if (!hasCode(thrown, "FORBIDDEN", "ROOM_NOT_FOUND")) throw thrown;
+      if (!hasCode(thrown, "FORBIDDEN", "NOT_FOUND")) throw thrown;
     }
   }
 

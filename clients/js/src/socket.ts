@@ -23,13 +23,25 @@ export interface Frame {
 const probe = { type: "auth.refresh" };
 const heartbeatId = "heartbeat";
 
+/** Gives the game protocol's refusals the names that they have everywhere else. */
+const gameCodes = new Map([
+  ["INVALID_ARGUMENT", "VALIDATION_ERROR"],
+  ["UNAUTHENTICATED", "AUTHENTICATION_ERROR"],
+  ["ROOM_NOT_FOUND", "NOT_FOUND"],
+  ["RATE_LIMITED", "RATE_LIMIT_EXCEEDED"],
+  ["INTERNAL", "INTERNAL_ERROR"],
+]);
+
 /** Returns the refusal in an error frame of either protocol. */
 export function refusalIn(frame: Frame): RoomlogError | undefined {
   if (frame.type !== "error" && frame.type !== "chat.error") return undefined;
   type Refusal = { code: string; message: string; retryable: boolean; field?: string; details?: { field?: string } };
   const refusal = (frame.type === "error" ? frame : (frame.payload as { error: unknown }).error) as Refusal;
   const { code, message, retryable } = refusal;
-  return new RoomlogError(code, message, { retryable, field: refusal.field ?? refusal.details?.field });
+  return new RoomlogError(gameCodes.get(code) ?? code, message, {
+    retryable,
+    field: refusal.field ?? refusal.details?.field,
+  });
 }
 
 function encode(frame: Frame): string {

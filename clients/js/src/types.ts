@@ -25,6 +25,14 @@ export interface ListedRoom extends Room {
   last_message: Message | null;
 }
 
+/** A room in the list of all that a tenant has. */
+export interface TenantRoom
+  extends Pick<Room, "room_id" | "type" | "name" | "campaign_id" | "last_seq" | "version" | "created_at"> {
+  member_count: number;
+  /** Up to ten of them. */
+  members: string[];
+}
+
 export interface NewRoom {
   type: "dm" | "group" | "channel";
   members: string[];
@@ -231,6 +239,8 @@ export interface AnalyticsQuery {
   from?: Date | string;
   to?: Date | string;
   interval?: "minute" | "hour" | "day" | "week" | "month";
+  /** The zone whose clock the intervals follow, such as Europe/Berlin. UTC by default. */
+  tz?: string;
   /** The length of a ranking. */
   limit?: number;
 }

@@ -1,0 +1,61 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { UserApi } from "@roomlog/client";
+import { newWorld, operator, until, url } from "./world.js";
+
+const { equal, deepEqual, rejects } = assert;
+
+test("a user's calls", async (t) => {
+  const { backend } = await newWorld(t);
+  const [name, other] = ["José 李", "auth0|4/2"];
+  const { key, key_id } = await backend.createKey(name);
+  const user = new UserApi({ url, token: key });
+  const dm = { type: "dm", members: [name, other] };
+  const { room_id: first } = await user.createRoom(dm);
+  await rejects(user.createRoom(dm), { code: "CONFLICT", status: 409, roomId: first });
+  await rejects(user.listRooms({ limit: -1 }), { code: "VALIDATION_ERROR", field: "limit" });
+
+  const { room_id: room } = await user.createRoom({ type: "channel", members: [name], name: "n" });
+  equal((await user.updateRoom(room, { name: null })).name, null);
+  equal((await user.addMember(room, other)).role, "member");
+  equal((await user.updateMember(room, other, { role: "admin" })).role, "admin");
+  deepEqual(
+    (await user.listMembers(room)).map((member) => member.user_id),
+    [name, other],
+  );
+  const { message_id: id } = await backend.as(other).sendMessage(room, "a dragon", { meta: "{}" });
+  await user.addReaction(room, id, "#️⃣");
+  equal((await user.listMessages(room))[0].reactions[0].emoji, "#️⃣");
+  await user.removeReaction(room, id, "#️⃣");
+  equal((await user.listRooms())[0].unread_count, 1);
+  await user.markDelivered(room, 1);
+  await user.markRead(room, 1);
+  deepEqual((await user.listCursors(room))[0], { user_id: name, read_seq: 1, delivered_seq: 1 });
+  equal((await user.listEvents(room)).version, (await user.getRoom(room)).version);
+  await until(async () => (await user.search("dragon", { room_id: room }))[0]?.message_id === id);
+  await until(
+    async () => (await backend.analytics("top-senders", { from: new Date(Date.now() - 3.6e6) }))[0]?.user_id === other,
+  );
+
+  const subscription = await user.subscribe("news");
+  deepEqual(await user.listSubscriptions(), [subscription]);
+  await user.unsubscribe(subscription.id);
+  deepEqual([await user.listSubscriptions(), await user.listThreads()], [[], []]);
+  assert.match((await user.createSocketToken()).token, /^wst_/);
+  await user.revokeKey(key_id);
+  await rejects(user.listRooms(), { code: "AUTHENTICATION_ERROR" });
+});
+
+test("the backend's and the operator's calls", async (t) => {
+  const { backend, tenant, room: newRoom } = await newWorld(t);
+  const room = await newRoom("main", "ann");
+  equal((await backend.putUser("ann", { first_name: "Ann" })).first_name, "Ann");
+  equal((await backend.sendSystemMessage(room, "welcome")).seq, 1);
+  deepEqual((await backend.listRooms())[0].members, ["ann"]);
+  const agent = { base_url: `${url}/v1`, model: "m", api_key: "k" };
+  equal((await backend.putAgent("0b0e3c1e-6f0a-4b53-9a55-0d6f4f1d2c3b", agent)).has_key, true);
+  deepEqual((await backend.listDeadLetters()).failed_messages, []);
+  equal((await backend.retryDeadLetters()).retried_messages, 0);
+  equal((await operator.updateTenant(tenant.tenant_id, { rate_limit: 500 })).rate_limit, 500);
+  assert.ok((await operator.listTenants()).some((listed) => listed.tenant_id === tenant.tenant_id));
+});
