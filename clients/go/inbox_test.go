@@ -127,7 +127,7 @@ func TestAGapIsFilledFirstAndARepeatDropped(t *testing.T) {
 
 func TestASilentServerIsReplaced(t *testing.T) {
 	s := newStage(t, Client{Heartbeat: 50 * time.Millisecond}, StaticToken("t"))
-	equal(t, await[Reconnecting](s).Err.Message, "the server has stopped answering")
+	equal(t, await[Reconnecting](s).Err.Code, CodeNetwork)
 	s.accept()
 }
 

@@ -218,6 +218,9 @@ func (s *socket) first(requests ...object) (*frame, error) {
 		s.close(errUnanswered)
 	case <-s.ctx.Done():
 	}
+	if len(replies) > 0 { // it came just before the close
+		return <-replies, nil
+	}
 	if HasCode(s.err(), CodeTooLarge) && length == s.longest.Load() {
 		return nil, s.err()
 	}

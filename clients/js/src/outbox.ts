@@ -5,6 +5,7 @@ import { backoff, sleep } from "./timing.js";
 interface Entry {
   attempt(socket: Socket): Promise<void>;
   reject(error: RoomlogError): void;
+  latestAttempt?: Promise<void>;
 }
 
 /**
@@ -50,9 +51,11 @@ export class Outbox {
     void this.#pump();
   }
 
-  /** Fails all that waits. */
+  /** Fails all that waits. The one in flight may have its answer already, and is let finish first. */
   clear(error: RoomlogError): void {
-    for (const entry of this.#entries.splice(0)) entry.reject(error);
+    for (const entry of this.#entries.splice(0)) {
+      void Promise.allSettled([entry.latestAttempt]).then(() => entry.reject(error));
+    }
   }
 
   /** Fails all that waits, and all that is added later. */
@@ -75,7 +78,8 @@ export class Outbox {
     for (let failures = 0; this.#entries[0] && this.#socket && !this.#socket.signal.aborted; ) {
       const [entry, socket] = [this.#entries[0], this.#socket];
       try {
-        await entry.attempt(socket);
+        entry.latestAttempt = entry.attempt(socket);
+        await entry.latestAttempt;
       } catch (thrown) {
         const error = asError(thrown);
         if (error.retryable) {

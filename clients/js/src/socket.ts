@@ -128,14 +128,20 @@ export class Socket {
     const text = frames.map(encode);
     const length = Math.max(...text.map((frame) => frame.length));
     this.#longest = Math.max(this.#longest, length);
+    let reply: Frame | undefined;
     try {
       return await within(patienceMs, this.signal, () => {
         for (const frame of text) this.#ws.send(frame);
         return new Promise<Frame>((resolve) => {
-          for (const frame of frames) this.#awaited.set(frame.request_id, resolve);
+          const take = (answer: Frame) => {
+            reply ??= answer;
+            resolve(answer);
+          };
+          for (const frame of frames) this.#awaited.set(frame.request_id, take);
         });
       });
     } catch (thrown) {
+      if (reply) return reply; // the socket closed in the same tick
       this.close(asError(thrown));
       const bystander = hasCode(this.signal.reason, "PAYLOAD_TOO_LARGE") && length < this.#longest;
       throw bystander ? networkError("the socket closed over another frame") : this.signal.reason;

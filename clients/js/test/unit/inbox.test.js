@@ -44,6 +44,15 @@ test("the outbox is bounded, and closing fails what is in it", async (t) => {
   await assert.rejects(inbox.send("r", "c"), { code: "CLOSED" });
 });
 
+test("a send whose ack has come succeeds, even if the inbox closes in the same tick", async (t) => {
+  const { inbox, accept } = connect(t);
+  const sent = inbox.send("r", "a");
+  const peer = await accept();
+  peer.push({ type: "message.ack", seq: 1, request_id: (await peer.next()).request_id });
+  inbox.close();
+  assert.equal((await sent).seq, 1);
+});
+
 test("a gap is filled first, and a repeat dropped", async (t) => {
   const message = (seq) => ({ type: "message", room_id: "r", seq, version: seq + 1 });
   const { inbox, accept } = connect(t, {}, [message(2), message(3)]);
