@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/roomlog/roomlog/domain"
 )
@@ -28,6 +30,10 @@ var (
 	errUnavailable = domain.Refuse(domain.CodeUnavailable, "history is unavailable; try again")
 	errRoomDeleted = domain.Refuse(domain.CodeNotFound, "room not found")
 )
+
+var lookUps = promauto.NewCounter(prometheus.CounterOpts{
+	Name: "roomlog_history_reads_total", Help: "Look-ups of messages and events that went to ClickHouse. Search and analytics are not counted.",
+})
 
 func hasCode(err error, codes ...int32) bool {
 	exception, ok := errors.AsType[*clickhouse.Exception](err)
@@ -87,6 +93,7 @@ func (l lane) run(ctx context.Context, work func(context.Context) error) error {
 
 // read runs a look-up by key. Its failure is worth a retry, and keeps its cause for the log.
 func (s *Store) read(ctx context.Context, work func(context.Context) error) error {
+	lookUps.Inc()
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	// A look-up reads a few granules, which is less work than handing them to other threads.
