@@ -48,6 +48,7 @@ func newRoot(version string) *cobra.Command {
 	root.AddCommand(statusCommand())
 	root.AddCommand(rebuildCommand())
 	root.AddCommand(verifyCommand())
+	root.AddCommand(benchCommand())
 	root.AddCommand(versionCommand(version))
 	addCompletion(root)
 	return root
