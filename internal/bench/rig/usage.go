@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"time"
 
@@ -117,18 +116,4 @@ func peakRSS(pid int, work func() error) (peak int64, err error) {
 	sampler.Wait()
 	sample()
 	return peak, err
-}
-
-// Hardware describes this machine, as far as /proc does.
-func Hardware() string {
-	var parts []string
-	if fs, err := procfs.NewDefaultFS(); err == nil {
-		if cpus, err := fs.CPUInfo(); err == nil && len(cpus) > 0 {
-			parts = append(parts, strings.TrimSpace(fmt.Sprintf("%d cores %s", len(cpus), cpus[0].ModelName)))
-		}
-		if memory, err := fs.Meminfo(); err == nil && memory.MemTotalBytes != nil {
-			parts = append(parts, fmt.Sprintf("%.0f GiB of memory", float64(*memory.MemTotalBytes)/(1<<30)))
-		}
-	}
-	return strings.Join(parts, ", ")
 }
