@@ -24,7 +24,7 @@ func Decide(s *State, cmd *pb.Command, now int64, limits Limits) Outcome {
 	switch {
 	case err != nil:
 		return Outcome{Reply: RefusalReply(err)}
-	case len(d.events) > 0:
+	case len(d.events) > 0 && !cmd.DryRun:
 		rec := &pb.Record{CommandId: cmd.Id, TenantId: cmd.TenantId, Events: d.events}
 		return Outcome{Record: rec, Reply: &pb.Reply{Receipt: ReceiptOf(rec)}}
 	case reply == nil:

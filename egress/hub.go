@@ -161,6 +161,13 @@ func (h *Hub) abandon(partition int32) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.stopped[partition] = true
+	for _, sessions := range h.users {
+		for _, s := range sessions {
+			if s.unwatched() {
+				s.conn.Close(closeInternal, errUnreadable.Message)
+			}
+		}
+	}
 	for _, subs := range h.rooms {
 		if h.partitionOf(subs[0].room) == partition {
 			for _, sub := range subs {

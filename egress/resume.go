@@ -11,10 +11,12 @@ import (
 const (
 	firstPage  = 128
 	pageBytes  = 1 << 20
-	maxPageLen = 5000
+	maxPageLen = 4096
+	// pieceBytes bounds what is encoded for a socket at once, whatever a page turns out to hold.
+	pieceBytes = 128 << 10
 )
 
-var errUnreadable = domain.Refuse(domain.CodeUnavailable, "this node cannot read the room; reconnect and resume")
+var errUnreadable = domain.Refuse(domain.CodeUnavailable, "this node cannot read a part of the log; reconnect and resume")
 
 // Resume gives each of a room's messages after a seq to write, once and in order, and then makes the
 // room's events live. A nil seq means from now on. write is called at least once, with the room as it
@@ -47,7 +49,7 @@ func (s *Session) catchUp(ctx context.Context, sub *subscription, afterSeq *int6
 		if err != nil {
 			return err
 		}
-		if err := write(page.Room, page.Messages); err != nil {
+		if err := writeInPieces(page, write); err != nil {
 			return err
 		}
 		head := page.Room.LastMessage.GetSeq()
@@ -58,6 +60,19 @@ func (s *Session) catchUp(ctx context.Context, sub *subscription, afterSeq *int6
 			return nil
 		}
 		limit = nextPageLen(page.Messages)
+	}
+}
+
+func writeInPieces(page *pb.Reply, write func(*pb.Room, []*pb.Message) error) error {
+	for rest := page.Messages; ; {
+		n := 0
+		for bytes := 0; n < len(rest) && bytes < pieceBytes; n++ {
+			bytes += rest[n].SizeVT()
+		}
+		if err := write(page.Room, rest[:n]); err != nil || n == len(rest) {
+			return err
+		}
+		rest = rest[n:]
 	}
 }
 

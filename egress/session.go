@@ -73,6 +73,10 @@ func (s *Session) Start(ctx context.Context, protocol Protocol) error {
 		s.hub.mu.Unlock()
 		return ErrShutdown
 	}
+	if s.unwatched() {
+		s.hub.mu.Unlock()
+		return errUnreadable
+	}
 	s.protocol = protocol
 	s.hub.users[s.userKey()] = append(s.hub.users[s.userKey()], s)
 	s.hub.mu.Unlock()
@@ -111,6 +115,13 @@ func (s *Session) Close() {
 	if s.hub.users[key] = slices.DeleteFunc(s.hub.users[key], func(other *Session) bool { return other == s }); len(s.hub.users[key]) == 0 {
 		delete(s.hub.users, key)
 	}
+}
+
+// unwatched reports, under the hub's lock, whether the hub would miss the credential's revocation.
+func (s *Session) unwatched() bool {
+	h, tenant := s.hub, s.Caller().Tenant
+	return len(h.stopped) > 0 &&
+		(h.stopped[h.partitionOf(domain.TenantStream(tenant))] || h.stopped[h.partitionOf(domain.UserStream(tenant, s.user))])
 }
 
 func (s *Session) userKey() string { return domain.UserStream(s.Caller().Tenant, s.user).Key() }

@@ -75,11 +75,14 @@ func (g *Gateway) Submit(cmd *pb.Command, done func(*pb.Reply, error)) {
 
 // Do runs a command. If ctx ends first, the command may still take effect.
 func (g *Gateway) Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
-	if mentions := domain.Mentions(cmd); len(mentions) > 0 {
-		if err := domain.Validate(cmd, g.cfg.Limits); err != nil {
+	if unknown := g.unknown(cmd.TenantId, domain.Mentions(cmd)); len(unknown) > 0 {
+		// Users come before their memberships, and a command that is refused must not leave any behind.
+		trial := cmd.CloneVT()
+		trial.DryRun = true
+		if _, err := g.DoAll(ctx, []*pb.Command{trial}); err != nil {
 			return nil, err
 		}
-		if err := g.mention(ctx, cmd.TenantId, mentions); err != nil {
+		if err := g.mention(ctx, cmd.TenantId, unknown); err != nil {
 			return nil, err
 		}
 	}

@@ -25,13 +25,19 @@ func (g *Gateway) User(ctx context.Context, tenant, id string) (*pb.User, error)
 	return reply.GetUser(), err
 }
 
+// unknown returns those of the users who may not exist.
+func (g *Gateway) unknown(tenant string, ids []string) []string {
+	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool {
+		_, known := g.mentioned.GetIfPresent(domain.UserStream(tenant, id))
+		return known
+	})
+}
+
 // mention creates those of the users who do not exist.
 func (g *Gateway) mention(ctx context.Context, tenant string, ids []string) error {
 	var puts []*pb.Command
 	for _, id := range ids {
-		if _, known := g.mentioned.GetIfPresent(domain.UserStream(tenant, id)); !known {
-			puts = append(puts, domain.Backend(tenant).On(id, &pb.Command{Body: &pb.Command_PutUser{PutUser: &pb.PutUser{}}}))
-		}
+		puts = append(puts, domain.Backend(tenant).On(id, &pb.Command{Body: &pb.Command_PutUser{PutUser: &pb.PutUser{}}}))
 	}
 	for chunk := range slices.Chunk(puts, mentionsAtOnce) {
 		if _, err := g.DoAll(ctx, chunk); err != nil {

@@ -31,15 +31,17 @@ func (s *socket) join(requestID string, payload *jsonio.Object) error {
 	if old != nil && !old.over.Load() && !old.isNamedBy(req) {
 		return errSecondRoom
 	}
-	room, err := s.find(req)
+	found, err := s.find(req)
 	if err != nil {
 		return err
 	}
+	room := found.Room
+	at := &seat{roomID: room.Id, campaignID: room.CampaignId, sessionID: room.SessionId, memberSince: found.Member.GetJoinedAt()}
 	// Joining again with no cursor changes nothing; starting afresh could skip messages in flight.
-	if old != nil && old.roomID == room.Id && req.cursor == nil {
+	if old != nil && old.roomID == room.Id && old.memberSince == at.memberSince && req.cursor == nil {
 		return s.conn.Write(joinedFrame(requestID, room))
 	}
-	return s.sit(requestID, room, req.cursor)
+	return s.sit(requestID, at, room, req.cursor)
 }
 
 func (at *seat) isNamedBy(req joinRequest) bool {
@@ -50,7 +52,7 @@ func (at *seat) isNamedBy(req joinRequest) bool {
 }
 
 // find returns the room that a join asks for, if its cursor is of that room.
-func (s *socket) find(req joinRequest) (*pb.Room, error) {
+func (s *socket) find(req joinRequest) (*pb.Reply, error) {
 	target, cmd := req.roomID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}
 	if req.campaignID != "" {
 		target, cmd = req.campaignID, &pb.Command{Body: &pb.Command_GetSession{GetSession: &pb.GetSession{}}}
@@ -59,12 +61,11 @@ func (s *socket) find(req joinRequest) (*pb.Room, error) {
 	if err != nil {
 		return nil, err
 	}
-	return reply.Room, domain.CheckResume(reply.Room, req.sessionID, req.cursor)
+	return reply, domain.CheckResume(reply.Room, req.sessionID, req.cursor)
 }
 
 // sit answers a join, replays what the client has missed, and goes live.
-func (s *socket) sit(requestID string, room *pb.Room, cursor *int64) error {
-	at := &seat{roomID: room.Id, campaignID: room.CampaignId, sessionID: room.SessionId}
+func (s *socket) sit(requestID string, at *seat, room *pb.Room, cursor *int64) error {
 	s.session.Unfollow()
 	s.seat.Store(at)
 	answered := false

@@ -69,6 +69,8 @@ type socket struct {
 // seat is a socket's room.
 type seat struct {
 	roomID, campaignID, sessionID string
+	// memberSince tells this membership from a later one, after a removal.
+	memberSince int64
 	// over is set once the game session has ended. The room can then be read, and another joined.
 	over atomic.Bool
 }

@@ -43,16 +43,24 @@ func classOf(need domain.Need) int {
 // A fact has at most one load out, and nothing writes a fact without knowing it. So no write can
 // overtake a load, provided that the stream is not evicted meanwhile.
 type lanes struct {
-	byStream map[domain.Stream]*lane
-	parked   int
-	waiters  map[domain.Need][]domain.Stream // has an entry for each need that is queued or out
-	needed   map[domain.Stream]int           // counts those needs by stream
-	queued   [classes][]domain.Need
-	out      [classes]int
+	byID    map[laneID]*lane
+	parked  int
+	waiters map[domain.Need][]laneID // has an entry for each need that is queued or out
+	needed  map[domain.Stream]int    // counts those needs by stream
+	queued  [classes][]domain.Need
+	out     [classes]int
 	// projected is how far the projections are known to be, and begunAt what it was at the start of
 	// each load that is out, by the load's first need.
 	projected int64
 	begunAt   map[domain.Need]int64
+}
+
+// laneID names a stream's lane, or the one in which a single user waits for an old message. That has
+// a lane of its own so that the room goes on while ClickHouse is slow or away.
+type laneID struct {
+	stream domain.Stream
+	user   string
+	aside  bool
 }
 
 type lane struct {
@@ -62,10 +70,10 @@ type lane struct {
 
 func newLanes() lanes {
 	return lanes{
-		byStream: map[domain.Stream]*lane{},
-		waiters:  map[domain.Need][]domain.Stream{},
-		needed:   map[domain.Stream]int{},
-		begunAt:  map[domain.Need]int64{},
+		byID:    map[laneID]*lane{},
+		waiters: map[domain.Need][]laneID{},
+		needed:  map[domain.Stream]int{},
+		begunAt: map[domain.Need]int64{},
 	}
 }
 
@@ -81,10 +89,10 @@ func (l *lanes) ask(needs []domain.Need) {
 	}
 }
 
-func (l *lanes) await(stream domain.Stream, needs []domain.Need) {
+func (l *lanes) await(id laneID, needs []domain.Need) {
 	l.ask(needs)
-	if waiters := l.waiters[needs[0]]; !slices.Contains(waiters, stream) {
-		l.waiters[needs[0]] = append(waiters, stream)
+	if waiters := l.waiters[needs[0]]; !slices.Contains(waiters, id) {
+		l.waiters[needs[0]] = append(waiters, id)
 	}
 }
 
@@ -111,8 +119,8 @@ func (l *lanes) releasable(projected int64) int64 {
 	return projected
 }
 
-// finish closes a load, and returns the streams that waited for it.
-func (l *lanes) finish(needs []domain.Need) (woken []domain.Stream) {
+// finish closes a load, and returns the lanes that waited for it.
+func (l *lanes) finish(needs []domain.Need) (woken []laneID) {
 	l.out[classOf(needs[0])]--
 	delete(l.begunAt, needs[0])
 	for _, need := range needs {
@@ -127,17 +135,37 @@ func (l *lanes) finish(needs []domain.Need) (woken []domain.Stream) {
 
 // enter runs a command at once, or parks it behind the others of its stream.
 func (s *sequencer) enter(req request, now time.Time) {
-	stream := domain.Target(req.cmd)
-	s.memory.touch(stream)
-	ln := s.lanes.byStream[stream]
-	if ln == nil {
+	id := laneID{stream: domain.Target(req.cmd)}
+	s.memory.touch(id.stream)
+	if s.lanes.byID[id] != nil || !s.attempt(id, req, now) {
+		s.park(id, req, now)
+	}
+}
+
+// attempt runs the command at the front of a lane, or moves it aside. If it can do neither, the lane
+// now waits for the command's needs, and attempt returns false.
+func (s *sequencer) attempt(id laneID, req request, now time.Time) bool {
+	aside := laneID{id.stream, req.cmd.UserId, true}
+	if id == aside || s.lanes.byID[aside] == nil {
 		needs := s.execute(req, now)
 		if needs == nil {
-			return
+			return true
 		}
+		if id == aside || classOf(needs[0]) != classMessages {
+			s.lanes.await(id, needs)
+			return false
+		}
+		s.lanes.await(aside, needs)
+	}
+	s.park(aside, req, now)
+	return true
+}
+
+func (s *sequencer) park(id laneID, req request, now time.Time) {
+	ln := s.lanes.byID[id]
+	if ln == nil {
 		ln = &lane{}
-		s.lanes.byStream[stream] = ln
-		s.lanes.await(stream, needs)
+		s.lanes.byID[id] = ln
 	}
 	ln.requests = append(ln.requests, req)
 	s.lanes.parked++
@@ -164,9 +192,9 @@ func (s *sequencer) loaded(needs []domain.Need, facts []domain.Fact, checkpoint 
 	if err == nil {
 		s.memory.learn(facts)
 	}
-	for _, stream := range s.lanes.finish(needs) {
-		if ln := s.lanes.byStream[stream]; ln != nil && s.err == nil {
-			s.resume(stream, ln, err != nil, now)
+	for _, id := range s.lanes.finish(needs) {
+		if ln := s.lanes.byID[id]; ln != nil && s.err == nil {
+			s.resume(id, ln, err != nil, now)
 		}
 	}
 	return err
@@ -174,12 +202,11 @@ func (s *sequencer) loaded(needs []domain.Need, facts []domain.Fact, checkpoint 
 
 // resume runs a lane until it has to wait again. After a failed load it refuses the whole lane, so
 // that no command overtakes an earlier one that its sender is about to retry.
-func (s *sequencer) resume(stream domain.Stream, ln *lane, failed bool, now time.Time) {
+func (s *sequencer) resume(id laneID, ln *lane, failed bool, now time.Time) {
 	for len(ln.requests) > 0 {
 		if failed {
-			s.reads = append(s.reads, answer{ln.requests[0].done, domain.RefusalReply(errStoreAway), s.stamp.Index + 1, now})
-		} else if needs := s.execute(ln.requests[0], now); needs != nil {
-			s.lanes.await(stream, needs)
+			ln.requests[0].done(domain.RefusalReply(errStoreAway))
+		} else if !s.attempt(id, ln.requests[0], now) {
 			s.scout(ln, now)
 			return
 		}
@@ -187,5 +214,5 @@ func (s *sequencer) resume(stream domain.Stream, ln *lane, failed bool, now time
 		ln.requests, ln.scouted = ln.requests[1:], max(ln.scouted-1, 0)
 		s.lanes.parked--
 	}
-	delete(s.lanes.byStream, stream)
+	delete(s.lanes.byID, id)
 }

@@ -91,7 +91,10 @@ func (s *sequencer) execute(req request, now time.Time) []domain.Need {
 			s.writes = append(s.writes, answer{req.done, outcome.Reply, s.stamp.Index, now})
 			return nil
 		}
-		outcome.Reply = domain.RefusalReply(err)
+		// This says nothing of the state, so it needs no proof. Held back, it could be lost with the
+		// term, and the command then be taken after later ones of its sender's.
+		req.done(domain.RefusalReply(err))
+		return nil
 	}
 	s.reads = append(s.reads, answer{req.done, outcome.Reply, s.stamp.Index + 1, now})
 	return nil

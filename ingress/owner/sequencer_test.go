@@ -201,3 +201,24 @@ func TestAnAppendWithNoAnswerEndsTheTerm(t *testing.T) {
 		t.Fatalf("the term's end is %v, and the reply %v", s.seq.err, *reply)
 	}
 }
+
+func TestOnlyItsSenderWaitsForAnOldMessage(t *testing.T) {
+	s := newScript(t)
+	room := s.newRoom()
+	s.send(room, "a")
+	s.send(room, "b")
+	s.finish()
+	s.project()
+	edit := s.submit(room, &pb.Command{Body: &pb.Command_EditMessage{EditMessage: &pb.EditMessage{MessageId: domain.MessageID(room, 1), Text: "x"}}})
+	own := s.send(room, "c")
+	var other *pb.Reply
+	notice := &pb.Command{Id: []byte("the backend's id"), Body: &pb.Command_PostMessage{PostMessage: &pb.PostMessage{Text: "notice"}}}
+	s.seq.submit(request{domain.Backend("t").On(room, notice), func(r *pb.Reply) { other = r }}, s.now())
+	s.settleLog()
+	if s.answerLoad(s.w.end()); other.GetReceipt().GetSeq() != 3 || *edit != nil || *own != nil {
+		t.Fatalf("the other sender got %v; the editor %v and %v", other, *edit, *own)
+	}
+	_ = s.seq.loaded(s.loads[0], nil, 0, errLost, s.now())
+	s.wantRetryable(*edit)
+	s.wantRetryable(*own)
+}

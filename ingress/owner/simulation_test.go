@@ -204,7 +204,7 @@ func (w *world) newCommand() *pb.Command {
 	if len(w.rooms) < 2 {
 		cmd.Body = &pb.Command_CreateRoom{CreateRoom: &pb.CreateRoom{Kind: pb.RoomKind_ROOM_KIND_GROUP, UserIds: []string{"ann"}}}
 	} else if room = w.rooms[w.rand.IntN(2)]; w.chance(25) {
-		cmd.Body = &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}
+		cmd.Body = &pb.Command_GetEvents{GetEvents: &pb.GetEvents{Limit: domain.MaxPage}}
 	} else {
 		post := &pb.PostMessage{Text: fmt.Sprint("text ", n)}
 		if w.chance(70) {
@@ -227,7 +227,7 @@ func (w *world) answered(cmd *pb.Command, reply *pb.Reply, ackedBefore int64) {
 		if !slices.Contains(w.rooms, reply.Receipt.StreamId) {
 			w.rooms = append(w.rooms, reply.Receipt.StreamId)
 		}
-	case *pb.Command_GetRoom:
+	case *pb.Command_GetEvents:
 		w.seen["read"]++
 		last := reply.Room.LastMessage
 		w.check(last.GetSeq() >= ackedBefore, "a read gave the head %d after %d was acknowledged", last.GetSeq(), ackedBefore)

@@ -31,7 +31,7 @@ type Store interface {
 	Receipts(ctx context.Context, partition int32) ([]*pb.Receipts_Entry, error)
 }
 
-var errOutbid = errors.New("a rival's claim came first")
+var errOutbid = errors.New("a rival has claimed the partition")
 
 // takeover is one attempt to become a partition's owner.
 type takeover struct {
@@ -170,6 +170,9 @@ func (t takeover) loadStreams(ctx context.Context, s *sequencer, records []*pb.R
 		}
 		if checkpoint < s.memory.released {
 			return errStaleLoad
+		}
+		if checkpoint > s.claimOffset+1 {
+			return errOutbid // somebody has written since, and the facts may be newer than the records
 		}
 		s.memory.learn(facts)
 	}

@@ -84,8 +84,10 @@ func createdUnless(existed bool, body any) Response {
 
 func updateMember(c *Call) (Response, error) {
 	update := &pb.UpdateMember{UserId: c.PathValue("user_id"), Role: roleOf(c), Banned: c.JSON().OptBool("banned")}
-	if until := patched(c, "muted_until", c.JSON().Time); until != nil {
-		// Sub saturates, so that the year 9999 means as long as can be stored, and null means never.
+	if c.JSON().Null("muted_until") {
+		update.MutedUntil = new(int64(0))
+	} else if until := c.JSON().Time("muted_until"); until != nil {
+		// Sub saturates, so that the year 9999 means as long as can be stored.
 		update.MutedUntil = new(max(int64(until.Sub(time.Unix(0, 0))), 0))
 	}
 	if _, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_UpdateMember{UpdateMember: update}}); err != nil {

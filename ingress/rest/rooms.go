@@ -98,7 +98,7 @@ func (a *API) getRoom(c *Call) (Response, error) {
 }
 
 func (a *API) updateRoom(c *Call) (Response, error) {
-	update := &pb.UpdateRoom{Name: patched(c, "name", c.JSON().OptString), Metadata: patched(c, "metadata", c.JSON().JSONText)}
+	update := &pb.UpdateRoom{Name: c.JSON().OptString("name"), Metadata: c.JSON().JSONText("metadata")}
 	if _, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_UpdateRoom{UpdateRoom: update}}); err != nil {
 		return Response{}, err
 	}

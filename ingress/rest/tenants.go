@@ -84,14 +84,6 @@ func (a *API) listTenants(c *Call) (Response, error) {
 	return OK(map[string]any{"tenants": Each(tenants, showTenant)}), a.Gateway.StoreError(err)
 }
 
-// patched returns a field of a PATCH: nil if it is absent, and the zero value, which clears it, for null.
-func patched[T any](c *Call, name string, get func(string) *T) *T {
-	if c.JSON().Null(name) {
-		return new(T)
-	}
-	return get(name)
-}
-
 func (a *API) configureTenant(c *Call) (Response, error) {
 	id, body := c.PathValue("tenant_id"), c.JSON()
 	old, err := getTenant(c, id)
@@ -99,7 +91,7 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 		return Response{}, err
 	}
 	url := func(name string) *string {
-		text := patched(c, name, body.OptString)
+		text := body.OptString(name)
 		if text != nil {
 			*text = strings.TrimSpace(*text)
 			c.Fail(a.Outbound.CheckURL(name, *text))
@@ -107,7 +99,7 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 		return text
 	}
 	secret := func(name string, held *pb.Sealed) *pb.Sealed {
-		text := patched(c, name, body.OptString)
+		text := body.OptString(name)
 		// Sealing the same secret anew would count as a change, and revoke the tokens that it signed.
 		if text == nil || a.Keyring.Holds(id, held, *text) {
 			return nil
@@ -116,7 +108,7 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 		return a.Keyring.Seal(id, *text)
 	}
 	settings := &pb.ConfigureTenant{
-		RateLimit:  patched(c, "rate_limit", body.OptInt),
+		RateLimit:  body.OptInt("rate_limit"),
 		WebhookUrl: url("webhook_url"), WebhookSecret: secret("webhook_secret", old.Settings.GetWebhookSecret()),
 		JwksUrl: url("jwks_url"), JwtSecret: secret("jwt_secret", old.Settings.GetJwtSecret()),
 	}

@@ -108,7 +108,7 @@ func (c *Config) rateSettings() []setting {
 		{"rate_limits", one(&c.RateLimits, onOff), "on", "Enforce rate limits; off lifts every one on this node"},
 		{"default_rate_limit", one(&c.DefaultRateLimit, count), "100", "REST requests a second, over all nodes, for a tenant with no limit of its own"},
 		{"game_frames_per_second", one(&c.GameFramesPerSecond, count), "40", "Frames a second from one game socket"},
-		{"inbox_frames_per_second", one(&c.InboxFramesPerSecond, count), "100", "Frames a second from one inbox socket"},
+		{"inbox_frames_per_second", one(&c.InboxFramesPerSecond, count), "1000", "Frames a second from one inbox socket"},
 		{"mobile_frames_per_minute", one(&c.MobileFramesPerMinute, count), "300", "Frames a minute from one mobile socket"},
 		{"thread_messages_per_minute", one(&c.ThreadMessagesPerMinute, count), "10", "Thread messages a minute from one user"},
 		{"thread_messages_per_hour", one(&c.ThreadMessagesPerHour, count), "100", "Thread messages an hour from one user"},

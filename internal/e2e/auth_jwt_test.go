@@ -122,7 +122,7 @@ func TestAuthTokensSignedWithTheTenantsKeySet(t *testing.T) {
 	published.Store(nil)
 	authWantRefused(byOld)
 	byNew.Get("/rooms/" + room) // the last good set serves while the URL is down
-	a.Operator(t).Do("PATCH", settings, `{"jwks_url":null}`).Want(200)
+	a.Operator(t).Do("PATCH", settings, `{"jwks_url":""}`).Want(200)
 	authWantRefused(byNew)
 	authWantClosed(g)
 }

@@ -39,7 +39,7 @@ func TestAuthTenantSettings(t *testing.T) {
 	const fields = "[rate_limit,webhook_url,jwks_url,has_webhook_secret,has_jwt_secret,api_key]"
 	set := operator.Do("PATCH", path, object{"rate_limit": "7", "webhook_url": " " + server.URL, "webhook_secret": "w", "jwt_secret": "j"}).Want(200)
 	equal(t, set.Get(fields), fmt.Sprintf(`[7,%q,null,true,true]`, server.URL))
-	equal(t, operator.Do("PATCH", path, `{"webhook_url":null,"jwt_secret":""}`).Want(200).Get(fields), `[7,null,null,true,false]`)
+	equal(t, operator.Do("PATCH", path, `{"webhook_url":"","jwt_secret":"","webhook_secret":null,"rate_limit":null}`).Want(200).Get(fields), `[7,null,null,true,false]`)
 	for offset := 0; ; offset += 100 {
 		page := operator.Get(fmt.Sprint("/admin/tenants?limit=100&offset=", offset)).Get("tenants")
 		if listed := page.Get(`#(tenant_id=="` + tenant.ID + `")`); listed.Exists() || len(page.Array()) == 0 {

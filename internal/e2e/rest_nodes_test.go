@@ -54,7 +54,7 @@ func TestRestRateLimitIsTheTenantsOwn(t *testing.T) {
 		ann.On(unlimited).Do("POST", "/tokens", nil).Want(200)
 	}
 	eventually(t, "the allowance is back", func() bool { return ann.Do("POST", "/tokens", nil).Status == 200 })
-	unlimited.Operator(t).Do("PATCH", settings, `{"rate_limit":null}`).Want(200)
+	unlimited.Operator(t).Do("PATCH", settings, `{"rate_limit":0}`).Want(200)
 	for range 5 {
 		tenant.Token("ann")
 	}

@@ -80,7 +80,7 @@ func TestRestRoomsChangeAndGo(t *testing.T) {
 	dm, group := tenant.Room("dm", "ann", "ben"), tenant.Room("group", "ann", "ben")
 	path := "/rooms/" + dm
 	equal(t, ann.Do("PATCH", path, `{"name":"Us","metadata":"[1]"}`).Want(200).Get("[name,metadata]"), `["Us","[1]"]`)
-	equal(t, ann.Do("PATCH", path, `{"metadata":null}`).Want(200).Get("[name,metadata]"), `["Us",null]`)
+	equal(t, ann.Do("PATCH", path, `{"metadata":"","name":null}`).Want(200).Get("[name,metadata]"), `["Us",null]`)
 	ann.Do("POST", path+"/members", `{"user_id":"cat"}`).WantError(400, "VALIDATION_ERROR")
 
 	equal(t, ben.Get("/rooms").Get("rooms.0.[room_id,last_message]"), `["`+group+`",null]`)

@@ -28,6 +28,7 @@ func (m *Command) CloneVT() *Command {
 	r.UserId = m.UserId
 	r.Authority = m.Authority
 	r.Target = m.Target
+	r.DryRun = m.DryRun
 	if rhs := m.Id; rhs != nil {
 		tmpBytes := make([]byte, len(rhs))
 		copy(tmpBytes, rhs)
@@ -1383,6 +1384,9 @@ func (this *Command) EqualVT(that *Command) bool {
 		return false
 	}
 	if this.Target != that.Target {
+		return false
+	}
+	if this.DryRun != that.DryRun {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -3607,6 +3611,16 @@ func (m *Command) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 			return 0, err
 		}
 		i -= size
+	}
+	if m.DryRun {
+		i--
+		if m.DryRun {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x78
 	}
 	if len(m.Target) > 0 {
 		i -= len(m.Target)
@@ -6702,6 +6716,9 @@ func (m *Command) SizeVT() (n int) {
 	if vtmsg, ok := m.Body.(interface{ SizeVT() int }); ok {
 		n += vtmsg.SizeVT()
 	}
+	if m.DryRun {
+		n += 2
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -8436,6 +8453,26 @@ func (m *Command) UnmarshalVT(dAtA []byte) error {
 				m.Body = &Command_React{React: v}
 			}
 			iNdEx = postIndex
+		case 15:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field DryRun", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.DryRun = bool(v != 0)
 		case 20:
 			if wireType != 2 {
 				return fmt.Errorf("proto: wrong wireType = %d for field CreateRoom", wireType)

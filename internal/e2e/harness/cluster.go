@@ -135,7 +135,7 @@ var shared struct {
 
 // Shared returns the two nodes, each with all roles, of the cluster that tests share. Tests keep
 // apart by having tenants of their own, and must not stop these nodes.
-// The first has the default limits, apart from a high one for REST. The second has none.
+// The first has the default limits, but a high one for REST and a low one for the inbox. The second has none.
 func Shared(t testing.TB) (limited, unlimited *Node) {
 	t.Helper()
 	shared.once.Do(func() {
@@ -149,7 +149,7 @@ func Shared(t testing.TB) (limited, unlimited *Node) {
 			n.Process, shared.spawned = p, append(shared.spawned, p)
 			return n
 		}
-		a, b := start(), start("ROOMLOG_RATE_LIMITS=off")
+		a, b := start("ROOMLOG_INBOX_FRAMES_PER_SECOND=100"), start("ROOMLOG_RATE_LIMITS=off")
 		shared.a, shared.b = a.AwaitHealthy(t), b.AwaitHealthy(t)
 	})
 	if shared.b == nil {
