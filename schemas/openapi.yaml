@@ -141,7 +141,7 @@ paths:
       tags: [Rooms]
       operationId: updateRoom
       summary: Change a room's name or metadata
-      description: For an admin or the backend. `null` clears a field.
+      description: For an admin or the backend. `""` clears a field.
       security: *userOrBackend
       requestBody:
         content:
@@ -882,7 +882,7 @@ paths:
       tags: [Tenants]
       operationId: configureTenant
       summary: Change a tenant's settings
-      description: "`null` clears a setting. A URL may lead to a private address only if `allowed_networks` has it."
+      description: "An empty text or 0 clears a setting. A URL may lead to a private address only if `allowed_networks` has it."
       security: *operator
       requestBody:
         content:

@@ -10,8 +10,8 @@ export class RoomAdmin {
     this.#http = http;
   }
 
-  /** A field left out stays, and null clears it. */
-  async updateRoom(roomId: string, body: { name?: string | null; metadata?: string | null }): Promise<Room> {
+  /** A field left out stays, and "" clears it. */
+  async updateRoom(roomId: string, body: { name?: string; metadata?: string }): Promise<Room> {
     return this.#http.call("PATCH", path`/rooms/${roomId}`, { body });
   }
 

@@ -264,11 +264,11 @@ export interface Tenant {
   has_jwt_secret: boolean;
 }
 
-/** A field left out stays, and null clears it. */
+/** A field left out stays, and "" or 0 clears it. */
 export interface TenantSettings {
-  rate_limit?: number | null;
-  webhook_url?: string | null;
-  webhook_secret?: string | null;
-  jwt_secret?: string | null;
-  jwks_url?: string | null;
+  rate_limit?: number;
+  webhook_url?: string;
+  webhook_secret?: string;
+  jwt_secret?: string;
+  jwks_url?: string;
 }

@@ -16,7 +16,7 @@ test("a user's calls", async (t) => {
   await rejects(user.listRooms({ limit: -1 }), { code: "VALIDATION_ERROR", field: "limit" });
 
   const { room_id: room } = await user.createRoom({ type: "channel", members: [name], name: "n" });
-  equal((await user.updateRoom(room, { name: null })).name, null);
+  equal((await user.updateRoom(room, { name: "" })).name, null);
   equal((await user.addMember(room, other)).role, "member");
   equal((await user.updateMember(room, other, { role: "admin" })).role, "admin");
   deepEqual(
