@@ -52,7 +52,7 @@ func runNode(ctx context.Context, opts node.Options, whenReady func(*node.Node) 
 	}
 	if ctx.Err() != nil {
 		opts.Logger.Info("shutting down")
-		return nil //nolint:nilerr // being told to stop is no failure, also in mid-start
+		return nil // being told to stop is no failure, also in mid-start
 	}
 	return err
 }
