@@ -1,25 +1,34 @@
-// Package insights has the routes that look at a tenant's data as a whole: search, analytics, the
-// list of all rooms and a room's place in the log. It changes nothing, and holds no rule of chat.
+// Package insights has the routes that look at the data as a whole: search, analytics, the list of
+// a tenant's rooms, a room's records in the log, and the state of the partitions. It changes nothing,
+// and holds no rule of chat.
 package insights
 
 import (
+	"golang.org/x/sync/semaphore"
+
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/rest"
+	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/replay"
 	"github.com/roomlog/roomlog/projections/history"
+	"github.com/roomlog/roomlog/projections/state"
 )
 
 type routes struct {
 	gateway *ingress.Gateway
-	history *history.Store
+	stores  replay.Source
+	replays *semaphore.Weighted
 }
 
 // Mount adds the routes.
-func Mount(api *rest.API, store *history.Store) {
-	r := routes{api.Gateway, store}
+func Mount(api *rest.API, log *eventlog.Log, postgres *state.Store, clickHouse *history.Store) {
+	r := routes{api.Gateway, replay.Source{Log: log, State: postgres, History: clickHouse}, semaphore.NewWeighted(replaysAtOnce)}
 	api.Handle("GET /search", rest.User, r.search)
-	api.Handle("GET /analytics/messages", rest.Backend, r.series(store.MessagesOverTime))
-	api.Handle("GET /analytics/active-users", rest.Backend, r.series(store.ActiveUsers))
-	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", store.TopRooms))
-	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", store.TopSenders))
+	api.Handle("GET /analytics/messages", rest.Backend, r.series(clickHouse.MessagesOverTime))
+	api.Handle("GET /analytics/active-users", rest.Backend, r.series(clickHouse.ActiveUsers))
+	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", clickHouse.TopRooms))
+	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", clickHouse.TopSenders))
 	api.Handle("GET /admin/rooms", rest.Backend, r.listRooms)
+	api.Handle("GET /admin/rooms/{room_id}/log", rest.BackendAlone, r.readLog)
+	api.Handle("GET /admin/status", rest.Operator, r.readStatus)
 }

@@ -23,7 +23,7 @@ func (r routes) search(c *rest.Call) (rest.Response, error) {
 		return rest.Response{}, err
 	}
 	// One hit beyond the page shows whether there is another.
-	hits, err := r.history.Search(c.Context(), c.Caller.Tenant, history.SearchQuery{Text: text, RoomIDs: rooms, Limit: limit + 1, Offset: offset})
+	hits, err := r.stores.History.Search(c.Context(), c.Caller.Tenant, history.SearchQuery{Text: text, RoomIDs: rooms, Limit: limit + 1, Offset: offset})
 	page := hits[:min(len(hits), int(limit))]
 	messages := rest.Each(page, func(h history.Hit) rest.MessageJSON { return rest.ShowMessage(h.RoomID, h.Message) })
 	return rest.OK(map[string]any{"messages": messages, "has_more": len(hits) > len(page)}), r.gateway.StoreError(err)

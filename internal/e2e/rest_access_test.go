@@ -58,6 +58,16 @@ var accessTable = []accessRow{
 	{"POST /rooms/{room}/read", `{"seq":1}`, "401 401 404 401 403 200 200 401 200"},
 	{"GET /rooms/{room}/cursors", "", "401 401 404 401 403 200 200 401 200"},
 
+	{"GET /search?q=word", "", "401 401 200 401 200 200 200 401 200"},
+	{"GET /search?q=word&room_id={room}", "", "401 401 404 401 403 200 200 401 200"},
+	{"GET /analytics/messages", "", "401 401 200 200 200 200 200 200 403"},
+	{"GET /analytics/active-users", "", "401 401 200 200 200 200 200 200 403"},
+	{"GET /analytics/top-rooms", "", "401 401 200 200 200 200 200 200 403"},
+	{"GET /analytics/top-senders", "", "401 401 200 200 200 200 200 200 403"},
+	{"GET /admin/rooms", "", "401 401 200 200 200 200 200 200 403"},
+	{"GET /admin/rooms/{room}/log", "", "401 401 403 404 403 403 403 200 403"},
+	{"GET /admin/status", "", "401 200 401 401 401 401 401 401 401"},
+
 	{"PUT /campaigns/{campaign}", `{"participants":[]}`, "401 401 200 200 200 200 200 200 403"},
 	{"POST /campaigns/{campaign}/sessions", "", "401 401 404 404 201 201 201 201 403"},
 	{"DELETE {session}", "", "401 401 404 404 204 204 204 204 403"},
