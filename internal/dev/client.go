@@ -11,6 +11,8 @@ import (
 	"net/http"
 )
 
+type object = map[string]any
+
 // client calls the node that this process runs.
 type client struct {
 	url  string

@@ -18,6 +18,8 @@ type demoTenant struct {
 	ID     string `json:"tenant_id"`
 	APIKey string `json:"api_key"`
 	RoomID string `json:"room_id"`
+	// Filled is set once the tenant has all of the demo's conversations.
+	Filled bool `json:"filled"`
 }
 
 func (t *demoTenant) as(user string) http.Header {
@@ -26,7 +28,7 @@ func (t *demoTenant) as(user string) http.Header {
 
 // demoTenant returns the tenant of an earlier run, or makes a new one if that is gone or its key has changed.
 func (s *Stack) demoTenant(ctx context.Context, c client) (*demoTenant, error) {
-	path, t := filepath.Join(s.dataDir, "demo.json"), &demoTenant{}
+	path, t := s.demoPath(), &demoTenant{}
 	data, err := os.ReadFile(path)
 	if err == nil {
 		if err := json.Unmarshal(data, t); err != nil {
@@ -39,19 +41,26 @@ func (s *Stack) demoTenant(ctx context.Context, c client) (*demoTenant, error) {
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
+	t = &demoTenant{}
 	if err := t.create(ctx, c, s.cfg.MasterAPIKey); err != nil {
 		return nil, fmt.Errorf("create the demo tenant: %w", err)
 	}
-	if data, err = json.Marshal(t); err != nil {
-		return nil, err
+	return t, s.saveDemo(t)
+}
+
+func (s *Stack) demoPath() string { return filepath.Join(s.dataDir, "demo.json") }
+
+func (s *Stack) saveDemo(t *demoTenant) error {
+	data, err := json.Marshal(t)
+	if err != nil {
+		return err
 	}
-	return t, writePrivate(path, data)
+	return writePrivate(s.demoPath(), data)
 }
 
 // create makes a campaign whose session room both kinds of client can use: REST by its id, and a
 // game socket by the campaign's.
 func (t *demoTenant) create(ctx context.Context, c client, masterKey string) error {
-	type object = map[string]any
 	if err := c.call(ctx, http.MethodPost, "/admin/tenants", http.Header{"X-Master-Key": {masterKey}}, object{"name": "Demo"}, t); err != nil {
 		return err
 	}

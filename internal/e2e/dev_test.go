@@ -44,6 +44,17 @@ func TestDevKeepsDataAndCredentialsThroughACrash(t *testing.T) {
 		t.Fatal(err)
 	}
 	equal(t, info.Mode().Perm(), os.FileMode(0o600))
+	env, err := os.ReadFile(envFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	stores := regexp.MustCompile(`_URL=\w+://\w+:(\w+)@127.0.0.1:(\d+)`).FindAllStringSubmatch(string(env), -1)
+	equal(t, len(stores), 2)
+	for _, store := range stores {
+		if password, port := store[1], store[2]; strings.Contains(welcome, password) || !strings.Contains(welcome, port) {
+			t.Errorf("the welcome should give the port %s, and no password:\n%s", port, welcome)
+		}
+	}
 	joined := (&harness.Cluster{Env: []string{"ROOMLOG_CONFIG=" + envFile}}).Start(t, "ROOMLOG_ROLES=egress")
 	bob := alice.With("X-User-Id", "bob").On(joined)
 	equal(t, bob.Join(room, 0).Message().Get("[body,actor.display_name]"), `["Hello","Alice"]`)

@@ -75,7 +75,7 @@ func Start(ctx context.Context, opts Options) (*Node, error) {
 	for _, step := range []func(context.Context) error{
 		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway,
 		n.startAPI, n.startHub, n.startPresence, n.startInbox, n.startMobile, n.startThreads, n.startDelivery, n.startInsights,
-		n.startLagMetrics, n.startSignals, n.startPublic,
+		n.startConsole, n.startLagMetrics, n.startSignals, n.startPublic,
 	} {
 		if err := step(ctx); err != nil {
 			n.Stop()

@@ -14,12 +14,13 @@ import (
 
 func devCommand() *cobra.Command {
 	var dir, kafka string
+	var demo bool
 	cmd := &cobra.Command{
 		Use:   "dev",
 		Short: "Run every role with local stores and a demo tenant",
 		Long: "Run every role with local stores and a demo tenant. A store whose URL is set is not started.\n" +
 			"DATA-DIR/dev.env gets the settings with which other commands and nodes join.",
-		Example: "  roomlog dev\n  roomlog dev --data-dir /tmp/second --listen 127.0.0.1:8081 --kafka apache",
+		Example: "  roomlog dev --demo\n  roomlog dev --data-dir /tmp/second --listen 127.0.0.1:8081 --kafka apache",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			cfg, err := config.Load(cmd.Flags())
@@ -36,12 +37,13 @@ func devCommand() *cobra.Command {
 			defer func() { err = errors.Join(err, stack.Stop()) }()
 			opts := node.Options{Config: cfg, Logger: newLogger(cfg, cmd.ErrOrStderr()), Name: stack.NodeName()}
 			return runNode(cmd.Context(), opts, func(n *node.Node) error {
-				return stack.Welcome(cmd.Context(), n.Addr(), cmd.OutOrStdout())
+				return stack.Welcome(cmd.Context(), n.Addr(), demo, cmd.OutOrStdout())
 			})
 		},
 	}
 	cmd.Flags().StringVar(&dir, "data-dir", ".roomlog", "where data and credentials are kept")
 	cmd.Flags().StringVar(&kafka, "kafka", string(localstore.Embedded), "the broker to start: embedded or apache")
+	cmd.Flags().BoolVar(&demo, "demo", false, "fill the demo tenant with conversations, once")
 	config.AddFlags(cmd.Flags(), "listen", "internal_listen", "kafka_partitions", "log_level", "rate_limits", "allowed_origins")
 	return cmd
 }
