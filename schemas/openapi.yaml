@@ -29,7 +29,7 @@ tags:
     description: |
       The REST side of the mobile protocol, which names users and rooms by integers. `/api/v1` and a final slash are optional. `conversation`, `group_conversation` and `session` work in place of the collections' names.
   - {name: Tenants}
-  - {name: Service, description: "These describe the node that answers."}
+  - {name: Service, description: "Health and metrics are those of the node that answers."}
 
 # Each path under the prefix also answers without it, with a final slash, and with these names.
 x-spellings:
@@ -357,6 +357,33 @@ paths:
                   events: {type: array, items: {$ref: "#/components/schemas/Event"}}
                   version: {<<: *count, description: The next `after_version`.}
                   has_more: *flag
+  /admin/rooms/{room_id}/log:
+    parameters: [*room]
+    get:
+      tags: [Cursors and events]
+      operationId: readLog
+      summary: Read a room's events from Kafka
+      description: Start with one of `from_offset`, `from_seq` and `since`. With `X-User-Id` this gets 403.
+      security: *backend
+      parameters:
+        - {name: from_offset, in: query, schema: *count}
+        - {name: from_seq, in: query, schema: *count}
+        - {name: since, in: query, schema: *text, description: "An RFC 3339 time, a date or Unix seconds."}
+        - {name: limit, in: query, schema: {<<: *count, default: 100}, description: Clamped to 500.}
+      responses:
+        <<: *withTarget
+        "200":
+          description: A page ends after 10 seconds of reading, so it can be short although there is more.
+          content:
+            application/json:
+              schema:
+                <<: *closed
+                required: [events, next_offset, has_more, notices]
+                properties:
+                  events: {type: array, items: {type: object, required: [partition, offset], allOf: [{$ref: "#/components/schemas/Event"}]}}
+                  next_offset: {<<: *count, description: The next `from_offset`.}
+                  has_more: *flag
+                  notices: {type: array, items: *text, description: Why the events may not be all that was asked for.}
 
   /notify:
     post:
@@ -965,6 +992,15 @@ paths:
       summary: Get all metrics
       security: []
       responses: {<<: *anyCall, "200": {description: In the text format of Prometheus., content: {text/plain: {}}}}
+  /admin/status:
+    get:
+      tags: [Service]
+      operationId: status
+      summary: Get the owner and lag of every partition
+      security: *operator
+      responses:
+        <<: *authenticated
+        "200": {description: Of the whole deployment., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
   /openapi.json:
     get:
       tags: [Service]
@@ -1236,7 +1272,12 @@ components:
       properties:
         type: {type: string, enum: [message.posted, message.edited, message.deleted]}
         <<:
-          - &eventFields {version: *positive, time: *time, actor_id: {<<: *id, description: The user who caused it.}}
+          - &eventFields
+            version: *positive
+            time: *time
+            actor_id: {<<: *id, description: The user who caused it.}
+            partition: &inLog {<<: *count, description: Only when read from Kafka.}
+            offset: *inLog
           - *messageFields
     ReactionEvent:
       <<: *closed
@@ -1398,6 +1439,30 @@ components:
         delivery_failures: {<<: *count, description: New dead letters.}
         broadcast_drops: {<<: *count, description: Sockets closed for reading too slowly.}
         uptime_seconds: *count
+    Status:
+      <<: *closed
+      required: [partitions, records, lag, warnings]
+      properties:
+        partitions:
+          type: array
+          items:
+            <<: *closed
+            required: [partition, owner, address, epoch, end_offset, lag]
+            properties:
+              partition: *count
+              owner: {type: string, description: The node's name. Empty while there is none.}
+              address: {type: string, description: The owner's internal address.}
+              epoch: {<<: *count, description: Counts its owners.}
+              end_offset: *count
+              lag: {$ref: "#/components/schemas/Lag"}
+        records: {<<: *count, description: The sum of the end offsets.}
+        lag: {$ref: "#/components/schemas/Lag"}
+        warnings: {type: array, items: *text}
+    Lag:
+      <<: *closed
+      description: The records that each projection has yet to store.
+      required: [state, history]
+      properties: {state: *count, history: *count}
     Done: {<<: *closed, required: [success], properties: {success: *onlyTrue}}
     Error:
       <<: *closed

@@ -2,6 +2,7 @@ package e2e_test
 
 import (
 	"crypto/rand"
+	"net/http/httptest"
 	"strconv"
 	"strings"
 	"testing"
@@ -21,6 +22,9 @@ var accessTable = []accessRow{
 	{"GET /health/live", "", "200 200 200 200 200 200 200 200 200"},
 	{"GET /metrics", "", "200 200 200 200 200 200 200 200 200"},
 	{"GET /metrics/prometheus", "", "200 200 200 200 200 200 200 200 200"},
+	{"GET /openapi.json", "", "200 200 200 200 200 200 200 200 200"},
+	{"GET /asyncapi.json", "", "200 200 200 200 200 200 200 200 200"},
+	{"GET /docs", "", "200 200 200 200 200 200 200 200 200"},
 
 	{"POST /admin/tenants", `{"name":"n"}`, "401 201 401 401 401 401 401 401 401"},
 	{"GET /admin/tenants", "", "401 200 401 401 401 401 401 401 401"},
@@ -78,6 +82,26 @@ var accessTable = []accessRow{
 	{"POST /notify", `{"topic":"t","targets":{"room_id":"{room}"}}`, "401 401 404 401 403 200 200 401 403"},
 	{"GET /admin/dead-letters", "", "401 401 200 200 200 200 200 200 403"},
 	{"POST /admin/dead-letters/retry", "", "401 401 200 200 200 200 200 200 403"},
+
+	{"GET /threads", "", "401 401 200 401 200 200 200 401 200"},
+	{"PUT /agents/0e7c5a52-3b1d-4f60-8a94-c2d81f6b7e35", `{"base_url":"http://127.0.0.1:9/v1","model":"m"}`, "401 401 200 200 200 200 200 200 403"},
+
+	// Another tenant's profile is as unknown as one that does not exist, which in a body is a 400.
+	{"GET /users/user-profiles", "", "401 401 200 401 200 200 200 401 200"},
+	{"GET /users/user-profiles/me", "", "401 401 200 401 200 200 200 401 200"},
+	{"GET /users/user-profiles/{third}", "", "401 401 404 401 200 200 200 401 200"},
+	{"GET /chats/conversations", "", "401 401 200 401 200 200 200 401 200"},
+	{"POST /chats/conversations", `{"user_profile_id":{third}}`, "401 401 400 401 201 201 201 401 200"},
+	{"GET /chats/conversations/{dm}", "", "401 401 404 401 403 200 403 401 200"},
+	{"GET /chats/group-conversations", "", "401 401 200 401 200 200 200 401 200"},
+	{"POST /chats/group-conversations", `{"user_profile_ids":[{member}]}`, "401 401 400 401 400 201 400 401 201"},
+	{"GET /chats/group-conversations/{group}", "", "401 401 404 401 403 200 200 401 200"},
+	{"POST /chats/group-conversations/{group}/add-users", `{"user_profile_ids":[{outsider}]}`, "401 401 404 401 403 403 200 401 403"},
+	{"POST /chats/group-conversations/{group}/remove-users", `{"user_profile_ids":[{third}]}`, "401 401 404 401 403 403 200 401 403"},
+	{"POST /chats/group-conversations/{group}/change-owner", `{"user_profile_id":{member}}`, "401 401 404 401 403 403 200 401 403"},
+	{"POST /chats/group-conversations/{group}/leave", "", "401 401 404 401 403 200 200 401 200"},
+	{"POST /chats/sessions/open-session", `{"device_identifier":"phone"}`, "401 401 200 401 200 200 200 401 200"},
+	{"POST /chats/sessions/close-session", `{"device_identifier":"{device}"}`, "401 401 404 401 404 200 404 401 200"},
 }
 
 var accessFixtures = map[string]func(harness.Tenant) string{
@@ -103,6 +127,22 @@ var accessFixtures = map[string]func(harness.Tenant) string{
 		session, _ := tn.Campaign(id, "member")
 		return "/campaigns/" + id + "/sessions/" + session
 	},
+	"{member}": accessProfile("member"), "{third}": accessProfile("third"), "{outsider}": accessProfile("outsider"),
+	"{dm}": func(tn harness.Tenant) string {
+		return tn.As("member").Do("POST", "/chats/conversations", object{"user_profile_id": accessProfile("third")(tn)}).Get("id").Raw
+	},
+	"{group}": func(tn harness.Tenant) string {
+		room := accessRoom(tn)
+		return tn.As("admin").Get("/chats/group-conversations?limit=1").Get(`results.#(chat_room_identifier=="` + room + `").id`).Raw
+	},
+	"{device}": func(tn harness.Tenant) string {
+		tn.As("member").Do("POST", "/chats/sessions/open-session", `{"device_identifier":"tablet"}`).Want(200)
+		return "tablet"
+	},
+}
+
+func accessProfile(user string) func(harness.Tenant) string {
+	return func(tn harness.Tenant) string { return tn.As(user).Get("/users/user-profiles/me").Get("id").Raw }
 }
 
 func accessRoom(tn harness.Tenant) string { return tn.Room("group", "admin", "member", "third") }
@@ -128,9 +168,11 @@ func TestRestGivesNobodyWhatIsNotTheirs(t *testing.T) {
 		"backend": tenant.Backend, "token": tenant.Bearer("member"),
 	}
 	codes := map[int]string{401: "AUTHENTICATION_ERROR", 403: "FORBIDDEN", 404: "NOT_FOUND"}
+	var routes []string
 	for _, row := range accessTable {
 		var statuses []string
 		method, path, body := row.filled(tenant)
+		routes = append(routes, harness.RouteOf(httptest.NewRequest(method, path, nil)))
 		for name := range strings.FieldsSeq(accessCallers) {
 			resp := callers[name].On(b).Do(method, path, body)
 			statuses = append(statuses, strconv.Itoa(resp.Status))
@@ -144,4 +186,5 @@ func TestRestGivesNobodyWhatIsNotTheirs(t *testing.T) {
 			t.Errorf("%s %s\n for %s\n got  %s\n want %s", row.request, row.body, accessCallers, got, row.statuses)
 		}
 	}
+	specLacks(t, "accessTable has no row for it", harness.DescribedRoutes(), routes)
 }

@@ -70,6 +70,7 @@ func encode(body any) ([]byte, error) {
 }
 
 // Try makes a request. A string or []byte is sent as it is, and anything else as JSON.
+// An answer that schemas/openapi.yaml does not describe fails the test.
 // Unlike Do, it may be used off the test's goroutine.
 func (c Caller) Try(method, path string, body any) (Response, error) {
 	data, err := encode(body)
@@ -86,7 +87,12 @@ func (c Caller) Try(method, path string, body any) (Response, error) {
 		return Response{}, err
 	}
 	defer resp.Body.Close()
-	data, err = io.ReadAll(resp.Body)
+	if data, err = io.ReadAll(resp.Body); err == nil {
+		// Not returned, since a test that retries through an outage would pass over it.
+		if drift := CheckAnswer(resp, data); drift != nil {
+			c.T.Errorf("%s %.200s: the answer %d departs from schemas/openapi.yaml: %.1000v\n%.1000s", method, path, resp.StatusCode, drift, data)
+		}
+	}
 	return Response{gjson.ParseBytes(data), resp.StatusCode, resp.Header, data, c.T}, err
 }
 
