@@ -1,0 +1,72 @@
+# Build it with deploy/Dockerfile, and push it where the cluster can pull it.
+image:
+  repository: roomlog
+  # Required.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# Required: a Secret with the keys ROOMLOG_POSTGRES_URL, ROOMLOG_CLICKHOUSE_URL, ROOMLOG_CLUSTER_SECRET,
+# ROOMLOG_ENCRYPTION_KEY and MASTER_API_KEY. It may also have ROOMLOG_KAFKA_SASL_PASSWORD and ROOMLOG_OLD_ENCRYPTION_KEYS.
+existingSecret: ""
+
+# The keys of docs/settings.md, apart from secrets and those that the chart sets.
+settings:
+  # Required.
+  kafka_brokers: []
+  log_format: json
+
+# Each role may also have settings (over those above), podAnnotations, nodeSelector, tolerations and affinity.
+#
+# /health fails on all pods at once while Postgres is away, although sockets and the rooms in memory
+# go on. Load balancers cut the connections of a pod that is not ready, so one that has become ready
+# stays so for unreadyAfterSeconds of failures. A pod that hangs is restarted long before that.
+roles:
+  ingress:
+    replicas: 2
+    maxUnavailable: 1
+    unreadyAfterSeconds: 300
+    resources:
+      requests: {cpu: 500m, memory: 1Gi}
+  egress:
+    replicas: 2
+    maxUnavailable: 1
+    unreadyAfterSeconds: 900
+    resources:
+      requests: {cpu: 500m, memory: 512Mi}
+  projections:
+    replicas: 2
+    maxUnavailable: 1
+    unreadyAfterSeconds: 15
+    resources:
+      requests: {cpu: 250m, memory: 512Mi}
+
+# A pod's grace period is preStopSeconds, shutdownTimeoutSeconds, and 15 more to hand partitions over.
+drain:
+  # Time for load balancers to stop sending new connections.
+  preStopSeconds: 10
+  # Time over which sockets are told to reconnect. It is part of the next.
+  spreadSeconds: 10
+  shutdownTimeoutSeconds: 25
+
+service:
+  type: ClusterIP
+  port: 80
+  annotations: {}
+
+# A Kubernetes Ingress, which sends sockets to the egress role and all else to the ingress role.
+ingress:
+  enabled: false
+  host: ""
+  className: ""
+  tlsSecret: ""
+  annotations: {}
+
+# For the Prometheus Operator.
+podMonitor:
+  enabled: false
+  labels: {}
+
+# For the certificates that settings name.
+extraVolumes: []
+extraVolumeMounts: []
