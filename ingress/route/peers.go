@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/http"
 	"strconv"
-	"sync"
 	"time"
 
 	"connectrpc.com/connect"
@@ -21,23 +20,14 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb/pbconnect"
 )
 
-// assignmentsKept is how long one look at the group serves all partitions that seek their owner.
-const assignmentsKept = 50 * time.Millisecond
-
-var errNoOwner = errors.New("the partition is assigned to no node")
-
 // Peers finds and calls the owners on other nodes.
 type Peers struct {
-	log        *eventlog.Log
+	directory  *directory
 	client     *http.Client
 	scheme     string
 	bearer     string
 	logger     *slog.Logger
 	complaints rate.Sometimes
-
-	mu          sync.Mutex
-	assignments map[int32]eventlog.Node
-	lookedAt    time.Time
 }
 
 // NewPeers speaks HTTP/2, in the clear if tlsConfig is nil.
@@ -53,41 +43,21 @@ func NewPeers(log *eventlog.Log, clusterSecret string, tlsConfig *tls.Config, lo
 		DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSHandshakeTimeout: dialTimeout,
 		IdleConnTimeout: time.Minute,
 	}
+	look := func(ctx context.Context) (map[int32]eventlog.Node, error) { return log.Assignments(ctx, owner.Group) }
 	return &Peers{
-		log: log, client: &http.Client{Transport: transport}, scheme: scheme, bearer: bearer(clusterSecret),
+		directory: &directory{look: look}, client: &http.Client{Transport: transport}, scheme: scheme, bearer: bearer(clusterSecret),
 		logger: logger, complaints: rate.Sometimes{Interval: 5 * time.Second},
 	}
 }
 
 // Close drops the connections, once the router has stopped.
-func (p *Peers) Close() { p.client.CloseIdleConnections() }
-
-// address returns where the partition's owner was last seen. A rebalance hides assignments for a
-// moment, and most of them outlast it.
-func (p *Peers) address(ctx context.Context, partition int32) (string, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if time.Since(p.lookedAt) > assignmentsKept {
-		look, cancel := context.WithTimeout(ctx, dialTimeout)
-		assignments, err := p.log.Assignments(look, owner.Group)
-		cancel()
-		p.lookedAt = time.Now()
-		if err != nil {
-			return "", err
-		}
-		if len(assignments) > 0 {
-			p.assignments = assignments
-		}
-	}
-	node, ok := p.assignments[partition]
-	if !ok {
-		return "", errNoOwner
-	}
-	return node.Address, nil
+func (p *Peers) Close() {
+	p.directory.looker.Wait()
+	p.client.CloseIdleConnections()
 }
 
 func (p *Peers) dial(ctx context.Context, partition int32) (*remote, error) {
-	address, err := p.address(ctx, partition)
+	address, err := p.directory.address(ctx, partition)
 	if err != nil {
 		return nil, err
 	}

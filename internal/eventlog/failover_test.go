@@ -3,7 +3,10 @@ package eventlog
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -87,14 +90,14 @@ func TestReadRidesOutABrokenFetchAndLeavesNoLongPoll(t *testing.T) {
 	}
 }
 
-type tenure struct{ assigned, revoked chan struct{} }
+type watcher struct{ assigned, revoked chan struct{} }
 
-func (t tenure) Assigned([]int32) { t.assigned <- struct{}{} }
-func (t tenure) Revoked([]int32)  { t.revoked <- struct{}{} }
+func (w watcher) Assigned([]int32) { w.assigned <- struct{}{} }
+func (w watcher) Revoked([]int32)  { w.revoked <- struct{}{} }
 
 func TestAMemberKeepsItsPartitionsWhileTheCoordinatorFailsOver(t *testing.T) {
 	ctx, log, broker := shakyLog(t)
-	member := tenure{make(chan struct{}, 8), make(chan struct{}, 8)}
+	member := watcher{make(chan struct{}, 8), make(chan struct{}, 8)}
 	group, err := log.Join(ctx, "owners", Node{Name: "a"}, member)
 	succeed(t, err)
 	defer group.Leave()
@@ -116,4 +119,83 @@ func TestAMemberKeepsItsPartitionsWhileTheCoordinatorFailsOver(t *testing.T) {
 	case <-member.revoked:
 		t.Fatal("the member gave up its partitions")
 	}
+}
+
+func TestAMemberLeavesAFrozenCoordinatorForItsSuccessor(t *testing.T) {
+	ctx, log, brokers := shakyLog(t)
+	member := watcher{make(chan struct{}, 8), make(chan struct{}, 8)}
+	group, err := log.Join(ctx, "owners", Node{Name: "a"}, member)
+	succeed(t, err)
+	defer group.client.Close()
+	<-member.assigned
+
+	successor, port, err := brokers.AddNode(-1, 0)
+	succeed(t, err)
+	alone, err := kmsg.NewPtrMetadataRequest().RequestWith(ctx, group.client)
+	succeed(t, err)
+	alone.Brokers = slices.DeleteFunc(alone.Brokers, func(b kmsg.MetadataResponseBroker) bool { return b.NodeID != successor })
+	found, arrived := context.WithCancel(ctx)
+	defer arrived()
+	brokers.Control(func(req kmsg.Request) (kmsg.Response, error, bool) {
+		brokers.KeepControl()
+		if brokers.CurrentNode() != successor {
+			return nil, nil, true
+		}
+		switch resp := req.ResponseKind().(type) {
+		case *kmsg.MetadataResponse:
+			resp.Brokers, resp.Topics, resp.ControllerID = alone.Brokers, alone.Topics, successor
+			return resp, nil, true
+		case *kmsg.FindCoordinatorResponse:
+			resp.Coordinators = []kmsg.FindCoordinatorResponseCoordinator{{Key: "shaky.owners", NodeID: successor, Host: "127.0.0.1", Port: int32(port)}}
+			return resp, nil, true
+		case *kmsg.HeartbeatResponse, *kmsg.JoinGroupResponse:
+			arrived()
+			return nil, nil, true
+		}
+		return nil, nil, false
+	})
+	if <-found.Done(); ctx.Err() != nil {
+		t.Fatal("the member never came to the successor")
+	}
+	group.held.mu.Lock()
+	defer group.held.mu.Unlock()
+	if len(group.held.inDoubt) > 0 {
+		t.Fatal("the member dropped out of its group on the way")
+	}
+}
+
+type diary []string
+
+func (d *diary) Assigned(partitions []int32) { *d = append(*d, fmt.Sprint("+", partitions)) }
+func (d *diary) Revoked(partitions []int32)  { *d = append(*d, fmt.Sprint("-", partitions)) }
+
+func TestOnlyTheCoordinatorTakesPartitionsAway(t *testing.T) {
+	var told diary
+	held := &tenure{assignee: &told, logger: slog.New(slog.DiscardHandler)}
+	want := func(calls string) {
+		t.Helper()
+		if got := fmt.Sprint(told); got != calls {
+			t.Fatalf("the assignee was told %s, want %s", got, calls)
+		}
+		told = nil
+	}
+	held.assigned([]int32{1, 2})
+	want("[+[1 2]]")
+
+	held.lost([]int32{1, 2})
+	held.OnGroupManageError(io.EOF)
+	held.lost(nil)
+	held.OnGroupManageError(kerr.CoordinatorNotAvailable)
+	want("[]")
+	held.assigned([]int32{2, 3})
+	want("[-[1] +[3]]")
+
+	held.lost([]int32{2, 3})
+	held.OnGroupManageError(kerr.UnknownMemberID)
+	want("[-[2 3]]")
+
+	held.assigned([]int32{4})
+	held.lost([]int32{4})
+	held.revoked(nil)
+	want("[+[4] -[4]]")
 }

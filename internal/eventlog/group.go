@@ -18,7 +18,7 @@ const (
 	// The others learn at their next heartbeat that a member has left, so this is most of a handover.
 	heartbeatInterval = 250 * time.Millisecond
 	// coordinatorPatience outlasts the failover of the group's broker, whose successor keeps the members.
-	// Giving up sooner would stop every partition, and not just those that the broker led.
+	// Giving up sooner would have all partitions shared out anew.
 	coordinatorPatience = 30 * time.Second
 )
 
@@ -51,6 +51,7 @@ type Group struct {
 	log    *Log
 	name   string
 	client *kgo.Client
+	held   *tenure
 }
 
 func (l *Log) groupID(name string) string { return l.cfg.Prefix + "." + name }
@@ -60,12 +61,9 @@ func (l *Log) Join(ctx context.Context, name string, node Node, assignee Assigne
 	if err := l.evictPredecessor(ctx, name, node); err != nil {
 		l.cfg.Logger.Debug("look for an earlier run of this node", "group", name, "error", err)
 	}
+	held := &tenure{assignee: assignee, logger: l.cfg.Logger.With("group", name)}
 	tell := func(call func([]int32)) func(context.Context, *kgo.Client, map[string][]int32) {
-		return func(_ context.Context, _ *kgo.Client, partitions map[string][]int32) {
-			if len(partitions[l.topic]) > 0 {
-				call(partitions[l.topic])
-			}
-		}
+		return func(_ context.Context, _ *kgo.Client, partitions map[string][]int32) { call(partitions[l.topic]) }
 	}
 	client, err := l.newClient(
 		kgo.ClientID(node.Name+nodeSeparator+node.Address),
@@ -74,19 +72,24 @@ func (l *Log) Join(ctx context.Context, name string, node Node, assignee Assigne
 		kgo.SessionTimeout(sessionTimeout),
 		kgo.RebalanceTimeout(sessionTimeout),
 		kgo.HeartbeatInterval(heartbeatInterval),
+		// The client leaves a frozen coordinator only once the metadata no longer lists that broker. It must
+		// get there before the successor's sessions run out, though each try at the frozen one takes two time-outs.
+		kgo.MetadataMaxAge(time.Second),
+		kgo.RequestTimeoutOverhead(2*time.Second),
 		kgo.RetryTimeout(coordinatorPatience),
 		kgo.RequestRetries(math.MaxInt32),
 		kgo.DisableAutoCommit(),
-		kgo.OnPartitionsAssigned(tell(assignee.Assigned)),
-		kgo.OnPartitionsRevoked(tell(assignee.Revoked)),
-		kgo.OnPartitionsLost(tell(assignee.Revoked)),
+		kgo.OnPartitionsAssigned(tell(held.assigned)),
+		kgo.OnPartitionsRevoked(tell(held.revoked)),
+		kgo.OnPartitionsLost(tell(held.lost)),
+		kgo.WithHooks(held),
 	)
 	if err != nil {
 		return nil, err
 	}
 	client.PauseFetchTopics(l.topic)
 	client.AddConsumeTopics(l.topic)
-	return &Group{log: l, name: name, client: client}, nil
+	return &Group{log: l, name: name, client: client, held: held}, nil
 }
 
 // evictPredecessor removes the member that a crashed run of this node left behind, which would
@@ -119,6 +122,7 @@ func (g *Group) Leave() {
 		g.log.cfg.Logger.Warn("leave group", "group", g.name, "error", err)
 	}
 	g.client.Close()
+	g.held.revoked(nil)
 }
 
 // Assignments returns the node that has each partition in a group. During a rebalance it may have none.

@@ -13,6 +13,10 @@ import (
 	"github.com/roomlog/roomlog/internal/wait"
 )
 
+// tryTimeout ends one try at a partition's leader, so that the next may go to its successor. The client's
+// own time-outs will not do: requests for a frozen broker wait in line, and each then has them in full.
+const tryTimeout = 2 * time.Second
+
 // The two timestamps that Kafka gives a meaning of their own.
 const (
 	latest   = -1
@@ -24,7 +28,7 @@ func (l *Log) offsets(ctx context.Context, timestamp int64, partitions []int32) 
 	const attempts, pause = 30, 100 * time.Millisecond
 	for attempt := 1; ; attempt++ {
 		offsets, err := l.listOffsets(ctx, timestamp, partitions)
-		if err == nil || attempt == attempts || !kerr.IsRetriable(err) {
+		if err == nil || attempt == attempts || !kerr.IsRetriable(err) && !errors.Is(err, context.DeadlineExceeded) {
 			return offsets, err
 		}
 		if !wait.For(ctx, pause) {
@@ -46,6 +50,9 @@ func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int
 	if timestamp < 0 {
 		// The client waits this long for a frozen broker too. The default, 30 s, is for searching tiered storage.
 		req.TimeoutMillis = 500
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, tryTimeout)
+		defer cancel()
 	}
 	resp, err := req.RequestWith(ctx, l.client)
 	if err != nil {

@@ -22,8 +22,11 @@ var decompressor = kgo.DefaultDecompressor()
 // would have to make its own, and closing one waits for a long poll to end.
 func (l *Log) Read(ctx context.Context, partition int32, from Position, until int64) ([]Entry, error) {
 	var entries []Entry
-	for j := l.newJudge("owner"); from.Offset < until; {
-		fetched, err := l.fetch(ctx, partition, from.Offset)
+	for j, patience := l.newJudge("owner"), tryTimeout; from.Offset < until; {
+		fetched, err := l.fetch(ctx, partition, from.Offset, patience)
+		if errors.Is(err, context.DeadlineExceeded) {
+			patience += time.Second // a large answer may just be slow
+		}
 		span := j.span(from, fetched)
 		for _, entry := range span.Entries {
 			if entry.Offset < until {
@@ -42,7 +45,9 @@ func (l *Log) Read(ctx context.Context, partition int32, from Position, until in
 }
 
 // fetch asks a partition's leader for what it has from an offset on, and does not wait for more.
-func (l *Log) fetch(ctx context.Context, partition int32, offset int64) (kgo.FetchPartition, error) {
+func (l *Log) fetch(ctx context.Context, partition int32, offset int64, patience time.Duration) (kgo.FetchPartition, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	leader, topicID, err := l.leader(ctx, partition)
 	if err != nil {
 		return kgo.FetchPartition{}, err
