@@ -45,7 +45,10 @@ type kafkaNode struct {
 	ID, Port, ControllerPort          int
 	Voters                            string
 	Replicas, InSync, MaxMessageBytes int
+	Proxied                           []proxiedListener
 }
+
+type proxiedListener struct{ Address, Advertised string }
 
 func (n kafkaNode) name() string { return "kafka-" + strconv.Itoa(n.ID) }
 
@@ -103,6 +106,7 @@ func (s *Stack) planKafkaNodes() ([]kafkaNode, error) {
 	count := s.opts.Brokers
 	nodes := make([]kafkaNode, count)
 	voters := make([]string, count)
+	s.KafkaProxyTargets = make([][]string, len(s.opts.KafkaProxies))
 	for i := range nodes {
 		node := kafkaNode{ID: i + 1, Replicas: count, InSync: count/2 + 1, MaxMessageBytes: maxMessageBytes}
 		var err error
@@ -111,6 +115,14 @@ func (s *Stack) planKafkaNodes() ([]kafkaNode, error) {
 		}
 		if node.ControllerPort, err = s.port(node.name() + "-controller"); err != nil {
 			return nil, err
+		}
+		for set, proxies := range s.opts.KafkaProxies {
+			port, err := s.port(fmt.Sprint(node.name(), "-proxied-", set))
+			if err != nil {
+				return nil, err
+			}
+			node.Proxied = append(node.Proxied, proxiedListener{loopback(port), proxies[i]})
+			s.KafkaProxyTargets[set] = append(s.KafkaProxyTargets[set], loopback(port))
 		}
 		nodes[i], voters[i] = node, fmt.Sprintf("%d@%s", node.ID, loopback(node.ControllerPort))
 	}

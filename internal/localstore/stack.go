@@ -46,6 +46,9 @@ type Options struct {
 	Kafka Broker
 	// Brokers is 1, the default, or with Apache 3.
 	Brokers int
+	// KafkaProxies lists sets of addresses, one for each broker of Apache Kafka. The brokers get a further
+	// listener for each set, which advertises it, so that a client who comes through proxies stays on them.
+	KafkaProxies [][]string
 
 	NoKafka, NoPostgres, NoClickHouse bool
 
@@ -56,6 +59,8 @@ type Options struct {
 // Stack is a set of running stores. The fields of a store that was left out are zero.
 type Stack struct {
 	KafkaBrokers []string
+	// KafkaProxyTargets is where each of Options.KafkaProxies must lead.
+	KafkaProxyTargets [][]string
 	// PostgresURL and ClickHouseURL hold passwords, and name the database "roomlog".
 	PostgresURL   string
 	ClickHouseURL string
@@ -108,6 +113,8 @@ func (o *Options) normalize() (err error) {
 		return fmt.Errorf("unknown kind of Kafka %q: use %q or %q", o.Kafka, Embedded, Apache)
 	case o.Brokers != 1 && (o.Brokers != 3 || o.Kafka != Apache):
 		return fmt.Errorf("cannot run %d %s brokers: use 1, or 3 with %q", o.Brokers, o.Kafka, Apache)
+	case slices.ContainsFunc(o.KafkaProxies, func(set []string) bool { return o.Kafka != Apache || len(set) != o.Brokers }):
+		return fmt.Errorf("proxies need %q Kafka, and an address for each broker", Apache)
 	}
 	o.Dir, err = filepath.Abs(o.Dir)
 	return err
