@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  build-tags: [apache]
+  build-tags: [apache, chaos]
   allow-parallel-runners: true
 
 linters:

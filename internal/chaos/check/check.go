@@ -1,0 +1,120 @@
+package check
+
+import "fmt"
+
+// Fault is a way to break a promise.
+type Fault string
+
+// The faults, in the order of the promises.
+const (
+	// Lost is something acknowledged that the final history lacks.
+	Lost Fault = "lost"
+	// Phantom is something shown that the final history lacks, or something in it that nobody sent.
+	Phantom Fault = "phantom"
+	// Gap is a seq that is missing from the final history or from a reader's stream.
+	Gap Fault = "gap"
+	// Disorder is an order that contradicts the messages' times, a socket's frames or real time.
+	Disorder Fault = "disorder"
+	// Repeated is a retry that became another message, or a message that a reader got twice.
+	Repeated Fault = "repeated"
+	// Stale is a read that lacks what was acknowledged or shown before it began.
+	Stale Fault = "stale"
+	// Trespass is something that a member got or sent after their removal.
+	Trespass Fault = "trespass"
+)
+
+// Violation is one broken promise.
+type Violation struct {
+	Fault  Fault
+	Room   string
+	Detail string
+}
+
+func (v Violation) String() string { return fmt.Sprintf("%s in %s: %s", v.Fault, v.Room, v.Detail) }
+
+// Check returns every broken promise in a room.
+func Check(room *Room) []Violation {
+	c := &checker{Room: room, bySeq: make(map[int64]Message, len(room.Final))}
+	for _, m := range room.Final {
+		c.bySeq[m.Seq] = m
+		c.head = max(c.head, m.Seq)
+	}
+	c.acknowledgedIsStored()
+	c.shownIsStored()
+	c.oneOrder()
+	c.socketsKeepTheirOrder()
+	c.sendsAreLinearizable()
+	c.retriesAreOneMessage()
+	c.streamsAreWhole()
+	c.readsAreFresh()
+	c.removedStayOut()
+	return c.found
+}
+
+type checker struct {
+	*Room
+	bySeq map[int64]Message
+	head  int64
+	found []Violation
+}
+
+func (c *checker) report(fault Fault, format string, args ...any) {
+	c.found = append(c.found, Violation{fault, c.ID, fmt.Sprintf(format, args...)})
+}
+
+func (c *checker) acknowledgedIsStored() {
+	type content struct{ key, sender, body string }
+	sent := make(map[content]bool, len(c.Sends))
+	for _, s := range c.Sends {
+		sent[content{s.Key, s.Sender, s.Body}] = true
+		if m := c.bySeq[s.Seq]; s.Seq != 0 && (m.ID != s.ID || m.Key != s.Key || m.Sender != s.Sender || m.Body != s.Body) {
+			c.report(Lost, "%s was acknowledged as seq %d, where the history has %+v", s.Key, s.Seq, m)
+		}
+	}
+	for _, m := range c.Final {
+		if m.Sender != "" && !sent[content{m.Key, m.Sender, m.Body}] {
+			c.report(Phantom, "nobody sent %+v", m)
+		}
+	}
+}
+
+func (c *checker) shownIsStored() {
+	compare := func(user string, shown []Message) {
+		for _, m := range shown {
+			if m != c.bySeq[m.Seq] {
+				c.report(Phantom, "%s was shown %+v, where the history has %+v", user, m, c.bySeq[m.Seq])
+			}
+		}
+	}
+	for _, s := range c.Streams {
+		compare(s.User, s.Messages)
+	}
+	for _, r := range c.Reads {
+		compare(r.User, r.Messages)
+		if r.Head > c.head {
+			c.report(Phantom, "%s was told of seq %d, and the history ends at %d", r.User, r.Head, c.head)
+		}
+	}
+}
+
+func (c *checker) retriesAreOneMessage() {
+	seqs := make(map[string]int64, len(c.Final))
+	note := func(key string, seq int64) {
+		if first, known := seqs[key]; !known {
+			seqs[key] = seq
+		} else if first != seq {
+			c.report(Repeated, "%s is seq %d and also seq %d", key, first, seq)
+		}
+	}
+	for _, m := range c.Final {
+		if m.Key != "" {
+			note(m.Key, m.Seq)
+		}
+	}
+	for _, s := range c.Sends {
+		// Where the history agrees with the acknowledgement, it has been counted above.
+		if s.Seq != 0 && c.bySeq[s.Seq].Key != s.Key {
+			note(s.Key, s.Seq)
+		}
+	}
+}

@@ -1,0 +1,64 @@
+// Package check holds what chat clients saw against the promises that were made to them. It imports
+// nothing of roomlog, so that no mistake of the server's can hide in both.
+package check
+
+import "time"
+
+// Room is all that was seen of one room. Call and Return are readings of one monotonic clock.
+type Room struct {
+	ID string
+	// Final is the room's whole history, read after everything else had stopped.
+	Final    []Message
+	Sends    []Send
+	Streams  []Stream
+	Reads    []Read
+	Removals []Removal
+}
+
+// Message is a message as a client was shown it. A system message has no Key and no Sender.
+type Message struct {
+	Seq int64
+	ID  string
+	// Key is the client_message_id.
+	Key, Sender, Body string
+	// Time is the server's, in nanoseconds since the epoch.
+	Time int64
+}
+
+// Send is a message that was tried until it was answered. Several may have one Key.
+type Send struct {
+	Key, Sender, Body string
+	// Call is the start of the first try, and Return the arrival of the answer.
+	Call, Return time.Duration
+	// Seq and ID are from the acknowledgement. A send that was refused has none.
+	Seq int64
+	ID  string
+	// Socket numbers the connection, if the send was acknowledged on a socket at its first try.
+	// The sends of one socket are listed in the order in which they were written.
+	Socket int64
+}
+
+// Stream is what one socket was pushed after joining at a cursor.
+type Stream struct {
+	User     string
+	After    int64
+	Messages []Message
+	// Complete is set if the reader stayed to the end of the run.
+	Complete bool
+}
+
+// Read is an answer that told its caller the room's newest seq, perhaps with some messages.
+type Read struct {
+	User         string
+	Call, Return time.Duration
+	Head         int64
+	Messages     []Message
+}
+
+// Removal is the acknowledged removal of a member who is never added again.
+type Removal struct {
+	User string
+	// Notice is the text of the system message that marks its place in the room's order.
+	Notice string
+	Return time.Duration
+}
