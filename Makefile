@@ -34,10 +34,10 @@ test: ## Run the tests with the race detector (PKG narrows them)
 	@[ "$$(go env GOOS)" = darwin ] || command -v $$(go env CC) >/dev/null || { \
 		echo "The race detector needs a C compiler, and there is none on PATH." >&2; \
 		echo "Install gcc, or test without the detector: go test ./..." >&2; exit 1; }
-	$(if $(filter linux,$(shell go env GOOS)),CGO_ENABLED=1) go test -race -timeout $(TEST_TIMEOUT) $(PKG)
+	$(if $(filter linux,$(shell go env GOOS)),CGO_ENABLED=1) go test -race -vet=off -timeout $(TEST_TIMEOUT) $(PKG)
 
 test-kafka: ## Run the end-to-end tests on Apache Kafka (needs Java 17 and Maven)
-	ROOMLOG_TEST_KAFKA=apache go test -tags apache -timeout $(TEST_TIMEOUT) ./internal/e2e/... ./internal/localstore/...
+	ROOMLOG_TEST_KAFKA=apache go test -vet=off -tags apache -timeout $(TEST_TIMEOUT) ./internal/e2e/... ./internal/localstore/...
 
 lint: $(GOLANGCI_LINT) ## Run gofmt, go vet and golangci-lint (PKG narrows them)
 	@set -e; dirs=$$(go list -f '{{.Dir}}' $(PKG)); \
