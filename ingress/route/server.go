@@ -47,17 +47,15 @@ func (s *server) Forward(ctx context.Context, stream *connect.BidiStream[pb.Forw
 	defer sender.Wait()
 	defer close(hungUp)
 	sender.Go(func() { sendReplies(stream, replies, term.Done(), hungUp) })
-	for {
-		batch, err := stream.Receive()
-		if err != nil {
-			return nil //nolint:nilerr // either side may end the stream, and the other then looks for the owner again
-		}
+	// Either side may end the stream, and the other then looks for the owner again.
+	for batch, err := stream.Receive(); err == nil; batch, err = stream.Receive() {
 		for _, item := range batch.Items {
 			term.Submit(item.Command, func(reply *pb.Reply) {
 				replies.add(&pb.ForwardResponse_Item{Tag: item.Tag, Reply: reply})
 			})
 		}
 	}
+	return nil
 }
 
 // sendReplies closes with an empty response, on which the caller hangs up.

@@ -50,8 +50,8 @@ func succeed(t *testing.T, err error) {
 func TestEndGivesUpOnAFrozenBrokerAndAsksAgain(t *testing.T) {
 	ctx, log, broker := shakyLog(t)
 	broker.ControlKey(int16(kmsg.ListOffsets), func(req kmsg.Request) (kmsg.Response, error, bool) {
-		if wait := time.Duration(req.(*kmsg.ListOffsetsRequest).TimeoutMillis) * time.Millisecond; wait >= sessionTimeout {
-			t.Errorf("the client is to wait %v for an answer", wait)
+		if millis := req.(*kmsg.ListOffsetsRequest).TimeoutMillis; int64(millis) >= sessionTimeout.Milliseconds() {
+			t.Errorf("the client is to wait %d ms for an answer", millis)
 		}
 		return nil, nil, true
 	})
