@@ -129,6 +129,16 @@ func TestAMemberLeavesAFrozenCoordinatorForItsSuccessor(t *testing.T) {
 	defer group.client.Close()
 	<-member.assigned
 
+	// A member that has just joined has other reasons to ask for metadata.
+	for range 8 {
+		beat := make(chan struct{})
+		brokers.ControlKey(int16(kmsg.Heartbeat), func(req kmsg.Request) (kmsg.Response, error, bool) {
+			close(beat)
+			return req.ResponseKind(), nil, true
+		})
+		<-beat
+	}
+
 	successor, port, err := brokers.AddNode(-1, 0)
 	succeed(t, err)
 	alone, err := kmsg.NewPtrMetadataRequest().RequestWith(ctx, group.client)
