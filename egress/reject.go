@@ -5,6 +5,7 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
 )
 
@@ -13,15 +14,15 @@ import (
 func Reject(err error, badCredentialStatus int) error {
 	refusal := domain.AsError(err)
 	rejection := &wire.Rejection{Status: badCredentialStatus, Header: http.Header{"Content-Type": {"application/json"}}}
-	code := "AUTHENTICATION_ERROR"
+	code := domain.CodeUnauthenticated
 	switch {
 	case refusal.Code == domain.CodeInternal:
 		return err
 	case refusal.Retryable():
-		rejection.Status, code = http.StatusServiceUnavailable, "UNAVAILABLE"
+		rejection.Status, code = http.StatusServiceUnavailable, domain.CodeUnavailable
 		rejection.Header.Set("Retry-After", "1")
 	}
 	var w jsonio.Writer
-	rejection.Body = w.Begin().Bool("success", false).Object("error").String("code", code).String("message", refusal.Message).End().End().Bytes()
+	rejection.Body = w.Begin().Bool("success", false).Object("error").String("code", apicode.Of(code)).String("message", refusal.Message).End().End().Bytes()
 	return rejection
 }

@@ -1,7 +1,6 @@
 package inbox
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"strings"
 	"sync"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/internal/presence"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -16,21 +16,6 @@ import (
 
 // Clients are told to come back after a random time in this range, so that they do not come at once.
 const minReconnectMillis, maxReconnectMillis = 250, 5000
-
-// errorCodes is the REST API's name for each refusal. All others are INTERNAL_ERROR.
-var errorCodes = map[domain.Code]string{
-	domain.CodeInvalid:         "VALIDATION_ERROR",
-	domain.CodeCursorRange:     "VALIDATION_ERROR",
-	domain.CodeUnauthenticated: "AUTHENTICATION_ERROR",
-	domain.CodeForbidden:       "FORBIDDEN",
-	domain.CodeNotFound:        "NOT_FOUND",
-	domain.CodeConflict:        "CONFLICT",
-	domain.CodeKeyTaken:        "DUPLICATE_CLIENT_MESSAGE_ID",
-	domain.CodeSessionInactive: "SESSION_INACTIVE",
-	domain.CodeTooLarge:        "PAYLOAD_TOO_LARGE",
-	domain.CodeRateLimited:     "RATE_LIMIT_EXCEEDED",
-	domain.CodeUnavailable:     "UNAVAILABLE",
-}
 
 var writers = sync.Pool{New: func() any { return &jsonio.Writer{} }}
 
@@ -48,7 +33,7 @@ func errorFrame(requestID []byte, err error) wire.Frame {
 		if requestID != nil {
 			w.Raw("request_id", requestID)
 		}
-		w.String("code", cmp.Or(errorCodes[refusal.Code], "INTERNAL_ERROR")).String("message", refusal.Message).
+		w.String("code", apicode.Of(refusal.Code)).String("message", refusal.Message).
 			OptString("field", strings.TrimPrefix(refusal.Field, "data.")).Bool("retryable", refusal.Retryable())
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
 )
 
@@ -66,23 +67,23 @@ type errorBody struct {
 	RoomID  string `json:"room_id,omitempty"`
 }
 
-// refusals is the API's status and name for each refusal.
+// refusals is the API's status for each refusal.
 var refusals = map[domain.Code]struct {
-	status           int
-	code, retryAfter string
+	status     int
+	retryAfter string
 }{
-	domain.CodeInvalid:         {http.StatusBadRequest, "VALIDATION_ERROR", ""},
-	domain.CodeCursorRange:     {http.StatusBadRequest, "VALIDATION_ERROR", ""},
-	domain.CodeUnauthenticated: {http.StatusUnauthorized, "AUTHENTICATION_ERROR", ""},
-	domain.CodeForbidden:       {http.StatusForbidden, "FORBIDDEN", ""},
-	domain.CodeNotFound:        {http.StatusNotFound, "NOT_FOUND", ""},
-	domain.CodeConflict:        {http.StatusConflict, "CONFLICT", ""},
-	domain.CodeKeyTaken:        {http.StatusConflict, "DUPLICATE_CLIENT_MESSAGE_ID", ""},
-	domain.CodeSessionInactive: {http.StatusConflict, "SESSION_INACTIVE", ""},
-	domain.CodeTooLarge:        {http.StatusRequestEntityTooLarge, "PAYLOAD_TOO_LARGE", ""},
-	domain.CodeRateLimited:     {http.StatusTooManyRequests, "RATE_LIMIT_EXCEEDED", "60"},
-	domain.CodeInternal:        {http.StatusInternalServerError, "INTERNAL_ERROR", ""},
-	domain.CodeUnavailable:     {http.StatusServiceUnavailable, "UNAVAILABLE", "1"},
+	domain.CodeInvalid:         {http.StatusBadRequest, ""},
+	domain.CodeCursorRange:     {http.StatusBadRequest, ""},
+	domain.CodeUnauthenticated: {http.StatusUnauthorized, ""},
+	domain.CodeForbidden:       {http.StatusForbidden, ""},
+	domain.CodeNotFound:        {http.StatusNotFound, ""},
+	domain.CodeConflict:        {http.StatusConflict, ""},
+	domain.CodeKeyTaken:        {http.StatusConflict, ""},
+	domain.CodeSessionInactive: {http.StatusConflict, ""},
+	domain.CodeTooLarge:        {http.StatusRequestEntityTooLarge, ""},
+	domain.CodeRateLimited:     {http.StatusTooManyRequests, "60"},
+	domain.CodeInternal:        {http.StatusInternalServerError, ""},
+	domain.CodeUnavailable:     {http.StatusServiceUnavailable, "1"},
 }
 
 func (a *API) refusal(r *http.Request, err error) Response {
@@ -93,7 +94,7 @@ func (a *API) refusal(r *http.Request, err error) Response {
 		a.Logger.Error("answer a request", "route", r.Pattern, "error", cmp.Or(refusal.Cause, err))
 		as = refusals[domain.CodeInternal]
 	}
-	response := envelope(as.status, errorBody{as.code, refusal.Message, refusal.Field, refusal.RoomID})
+	response := envelope(as.status, errorBody{apicode.Of(refusal.Code), refusal.Message, refusal.Field, refusal.RoomID})
 	if as.retryAfter != "" {
 		response.Header = http.Header{"Retry-After": {as.retryAfter}}
 	} else if as.status == http.StatusUnauthorized {
