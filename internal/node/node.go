@@ -22,6 +22,7 @@ import (
 	"github.com/roomlog/roomlog/internal/auth"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/heap"
 	"github.com/roomlog/roomlog/internal/outbound"
 	"github.com/roomlog/roomlog/internal/presence"
 	"github.com/roomlog/roomlog/internal/seal"
@@ -71,6 +72,7 @@ type Node struct {
 // Start returns once the node listens. It can serve once Ready has returned. ctx bounds only the start.
 func Start(ctx context.Context, opts Options) (*Node, error) {
 	n := &Node{cfg: opts.Config, logger: opts.Logger, self: eventlog.Node{Name: opts.Name}, tasks: newTasks()}
+	n.tasks.loop(heap.Pace)
 	// Each step builds on those before it, and stops before them.
 	for _, step := range []func(context.Context) error{
 		n.listen, n.connect, n.startProjections, n.startOwners, n.startInternal, n.startGateway,

@@ -16,3 +16,11 @@ func For(ctx context.Context, d time.Duration) bool {
 	}
 	return ctx.Err() == nil
 }
+
+// Rouse wakes whoever waits on a channel with room for one, or will. It never blocks.
+func Rouse(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
