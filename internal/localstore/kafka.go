@@ -14,10 +14,15 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/roomlog/roomlog/internal/heap"
+	"github.com/roomlog/roomlog/internal/localstore/journal"
 )
 
 // maxMessageBytes leaves room above roomlog's largest record, 4 MiB.
 const maxMessageBytes = 8 << 20
+
+var errNotDurable = errors.New("appends cannot be synced to disk")
 
 // checkKafkaLayout refuses to put an empty log beside databases that were built from another.
 func (s *Stack) checkKafkaLayout() error {
@@ -62,19 +67,35 @@ func serveEmbeddedBroker(args []string) error {
 	}
 	stopped, cancel := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer cancel()
-	if err := os.MkdirAll(args[0], 0o700); err != nil {
+	stopped, fail := context.WithCancelCause(stopped)
+	defer fail(nil)
+	if err := errors.Join(os.MkdirAll(args[0], 0o700), journal.Replay(args[0])); err != nil {
 		return err
 	}
+	durability := kfake.SyncWrites()
+	if appends, err := journal.Open(args[0]); err != nil {
+		fmt.Fprintln(os.Stderr, "Each partition is synced by itself, which is slower:", err)
+	} else {
+		defer appends.Close()
+		durability = kfake.ListenFn(func(network, address string) (net.Listener, error) {
+			l, err := new(net.ListenConfig).Listen(stopped, network, address)
+			return appends.Guard(l, func(err error) { fail(fmt.Errorf("%w: %w", errNotDurable, err)) }), err
+		})
+	}
 	cluster, err := kfake.NewCluster(
-		kfake.DataDir(args[0]), kfake.SyncWrites(), kfake.Ports(port), kfake.ClusterID(args[2]),
+		kfake.DataDir(args[0]), durability, kfake.Ports(port), kfake.ClusterID(args[2]),
 		kfake.BrokerConfigs(map[string]string{"message.max.bytes": strconv.Itoa(maxMessageBytes)}),
 		kfake.WithLogger(kfake.BasicLogger(os.Stderr, kfake.LogLevelWarn)),
 	)
 	if err != nil {
 		return err
 	}
+	heap.Pace(stopped)
 	<-stopped.Done()
 	cluster.Close()
+	if err := context.Cause(stopped); errors.Is(err, errNotDurable) {
+		return err
+	}
 	return nil
 }
 
