@@ -66,16 +66,16 @@ func (h *Hub) Run(ctx context.Context, from []eventlog.Position) error {
 	for partition, at := range from {
 		positions[int32(partition)] = at
 	}
-	follower, err := h.log.Follow("egress", positions)
+	tail, err := h.log.Tail("egress", positions)
 	if err != nil {
 		return err
 	}
-	defer follower.Close()
+	defer tail.Close()
 	for ctx.Err() == nil {
-		for _, span := range follower.Poll(ctx) {
+		for _, span := range tail.Poll(ctx) {
 			if err := h.dispatch(span); err != nil {
 				h.logger.Error("egress has stopped a partition", "error", err)
-				follower.Drop(span.Partition)
+				tail.Drop(span.Partition)
 				h.abandon(span.Partition)
 			}
 		}

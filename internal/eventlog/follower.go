@@ -85,12 +85,17 @@ func (f *Follower) Drop(partition int32) {
 func (f *Follower) Poll(ctx context.Context) []Span {
 	var spans []Span
 	for len(spans) == 0 && ctx.Err() == nil {
-		f.client.PollFetches(ctx).EachPartition(func(fetched kgo.FetchTopicPartition) {
-			if span, ok := f.admit(fetched.FetchPartition); ok {
-				spans = append(spans, span)
-			}
-		})
+		spans = f.admitAll(f.client.PollFetches(ctx))
 	}
+	return spans
+}
+
+func (f *Follower) admitAll(fetches kgo.Fetches) (spans []Span) {
+	fetches.EachPartition(func(fetched kgo.FetchTopicPartition) {
+		if span, ok := f.admit(fetched.FetchPartition); ok {
+			spans = append(spans, span)
+		}
+	})
 	return spans
 }
 
@@ -98,6 +103,10 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 	from, followed := f.positions[fetched.Partition]
 	if !followed {
 		return Span{}, false
+	}
+	// A tail has had some of them as echoes.
+	for len(fetched.Records) > 0 && fetched.Records[0].Offset < from.Offset {
+		fetched.Records = fetched.Records[1:]
 	}
 	span := f.span(from, fetched)
 	f.positions[span.Partition] = span.To

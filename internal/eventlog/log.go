@@ -1,10 +1,10 @@
 package eventlog
 
 import (
-	"context"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +32,10 @@ type Log struct {
 	topic  string
 	client *kgo.Client
 	admin  *kadm.Client
+
+	appender *appender
+	closed   chan struct{}
+	running  sync.WaitGroup
 	// topicID is known after Identify. Recent brokers want it in commits.
 	topicID atomic.Pointer[[16]byte]
 }
@@ -59,6 +63,8 @@ func Open(cfg Config) (*Log, error) {
 		return nil, err
 	}
 	l.client, l.admin = client, kadm.NewClient(client)
+	l.appender, l.closed = &appender{client: client, wake: make(chan struct{}, 1)}, make(chan struct{})
+	l.running.Go(func() { l.appender.run(l.closed) })
 	return l, nil
 }
 
@@ -89,19 +95,11 @@ func (l *Log) newClient(opts ...kgo.Opt) (*kgo.Client, error) {
 }
 
 // Close fails the appends that are still in flight.
-func (l *Log) Close() { l.client.Close() }
+func (l *Log) Close() {
+	close(l.closed)
+	l.client.Close()
+	l.running.Wait()
+}
 
 // Partitions returns the number of partitions.
 func (l *Log) Partitions() int { return l.cfg.Partitions }
-
-// Append sends a record and does not block. Records of a partition are sent in the order of the calls.
-// done must not block. It may be called late or never: callers keep their own deadline, and take
-// both that and an error to mean that the outcome is unknown.
-func (l *Log) Append(partition int32, raw Raw, done func(offset int64, err error)) {
-	record := &kgo.Record{
-		Partition: partition, Key: raw.Key, Value: raw.Value,
-		Headers: []kgo.RecordHeader{{Key: headerKey, Value: raw.Header}},
-	}
-	// A caller's context would, when cancelled, fail the other records of the partition too.
-	l.client.TryProduce(context.Background(), record, func(r *kgo.Record, err error) { done(r.Offset, err) })
-}
