@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	scratchInfix = "_scratch_"
-	ddlTimeout   = 5 * time.Minute
+	scratchInfix  = "_scratch_"
+	ddlTimeout    = 5 * time.Minute
+	mergePatience = time.Minute
 )
 
 // Maintenance is the database as a rebuild or a verification sees it: any of its tables may be
@@ -115,12 +116,37 @@ func (m *Maintenance) NewScratch(ctx context.Context, id eventlog.Identity) (*Sc
 		s.store, err = m.create(ctx, s.suffix)
 	}
 	if err == nil {
+		// Each merge builds the text index anew. While nobody reads, parts can wait to be merged many at a time.
+		err = s.alterMessages(ctx, "MODIFY SETTING min_parts_to_merge_at_once = 40")
+	}
+	if err == nil {
 		s.Sink, err = s.store, s.store.Bind(ctx, id)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Drop(ctx))
 	}
 	return s, nil
+}
+
+func (s *Scratch) alterMessages(ctx context.Context, change string) error {
+	ctx, cancel := uninterrupted(ctx)
+	defer cancel()
+	if err := s.store.conn.Exec(ctx, "ALTER TABLE "+s.store.tables.Messages+" "+s.m.layout.OnCluster()+" "+change); err != nil {
+		return fmt.Errorf("set how ClickHouse merges the new tables: %w", err)
+	}
+	return nil
+}
+
+// Settle merges what analytics read, and lets the messages merge as usual. The partitions of the log
+// were read at different paces, and FINAL is five times slower on parts that overlap in time.
+func (s *Scratch) Settle(ctx context.Context) error {
+	patient, cancel := context.WithTimeout(ctx, mergePatience)
+	defer cancel()
+	// On a very large table the merge goes on without us.
+	if err := s.store.conn.Exec(patient, "OPTIMIZE TABLE "+s.store.tables.Activity+" FINAL"); err != nil && patient.Err() == nil {
+		return fmt.Errorf("merge the new tables in ClickHouse: %w", err)
+	}
+	return s.alterMessages(ctx, "RESET SETTING min_parts_to_merge_at_once")
 }
 
 // Drop removes the tables or, after a swap, those that they have replaced.

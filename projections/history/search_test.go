@@ -19,6 +19,12 @@ func (f *fixture) finds(tenant string, q SearchQuery, want ...string) {
 	}
 }
 
+// index merges the messages, which is when a part gets its text index.
+func (f *fixture) index() {
+	f.merges("START")
+	f.exec("OPTIMIZE TABLE message_rows FINAL")
+}
+
 func query(text string, rooms ...domain.Stream) SearchQuery {
 	return SearchQuery{Text: text, RoomIDs: pluck(rooms, func(r *domain.Stream) string { return r.ID })}
 }
@@ -57,17 +63,27 @@ func TestSearchFindsTextAsPeopleTypeIt(t *testing.T) {
 		f.post(room, "ann", text)
 	}
 	f.flush()
-	for text, queries := range cases {
-		for _, q := range queries {
-			f.finds("acme", query(q, room), text)
-		}
-	}
 	var long strings.Builder
 	for r := range rune(maxSearchRunes) {
 		long.WriteRune('一' + r)
 	}
-	for _, q := range []string{"drag", "dragon fly", "京北", "好你", "dra%", "d_agon", "' OR 1=1 --", "{tenant:String}", "\xff", long.String()} {
-		f.finds("acme", query(q, room))
+	for _, indexed := range []bool{false, true} {
+		if indexed {
+			f.index()
+		}
+		var bytes uint64
+		const size = "SELECT data_compressed_bytes FROM system.data_skipping_indices WHERE database = currentDatabase() AND name = 'by_word'"
+		if check(t, f.conn.QueryRow(t.Context(), size).Scan(&bytes)); (bytes > 0) != indexed {
+			t.Fatalf("the index has %d bytes", bytes)
+		}
+		for text, queries := range cases {
+			for _, q := range queries {
+				f.finds("acme", query(q, room), text)
+			}
+		}
+		for _, q := range []string{"drag", "dragon fly", "京北", "好你", "dra%", "d_agon", "' OR 1=1 --", "{tenant:String}", "\xff", long.String()} {
+			f.finds("acme", query(q, room))
+		}
 	}
 }
 
@@ -122,6 +138,7 @@ func TestSearchUsesTheTextIndex(t *testing.T) {
 		f.post(room, "ann", "hay")
 	}
 	f.flush()
+	f.index()
 	for _, text := range []string{"NEEDLE", "京", "北京"} {
 		words, err := searchWords(text)
 		check(t, err)

@@ -147,7 +147,11 @@ func (cfg Config) options() (*clickhouse.Options, error) {
 	options.DialTimeout = cmp.Or(options.DialTimeout, defaultDialTimeout)
 	options.MaxOpenConns = cmp.Or(options.MaxOpenConns, maxConnections)
 	options.MaxIdleConns = cmp.Or(options.MaxIdleConns, options.MaxOpenConns)
-	maps.Copy(options.Settings, clickhouse.Settings{"async_insert": 0, "max_partitions_per_insert_block": 0})
+	maps.Copy(options.Settings, clickhouse.Settings{
+		"async_insert": 0, "max_partitions_per_insert_block": 0,
+		// The text index is two thirds of an insert, and the first merge would discard it. Until then search reads the text.
+		"exclude_materialize_skip_indexes_on_insert": "by_word",
+	})
 	if cfg.Replicated {
 		// A replica that lacks an acknowledged insert then refuses to answer. ClickHouse promises
 		// this only while quorum inserts into a table take turns.

@@ -37,6 +37,8 @@ type live interface {
 // scratch is a projection's second set of tables.
 type scratch interface {
 	projections.Sink
+	// Settle readies tables that have been filled for reading.
+	Settle(ctx context.Context) error
 	Swap(ctx context.Context, catchUp projections.CatchUp) error
 	Drop(ctx context.Context) error
 }

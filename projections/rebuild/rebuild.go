@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/projections"
@@ -55,19 +57,17 @@ func Run(ctx context.Context, d Deployment, names ...string) (err error) {
 	}
 
 	defer func() { err = errors.Join(err, dropScratch(ctx, all)) }()
-	var newState *state.Scratch
 	for _, p := range all {
 		if p.name == projections.History {
 			err = p.take(clickHouse.NewScratch(ctx, log.Identity))
 		} else if err = postgres.Prepare(ctx); err == nil {
-			newState, err = postgres.NewScratch(ctx, log.Identity)
-			err = p.take(newState, err)
+			err = p.take(postgres.NewScratch(ctx, log.Identity))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return d.replace(ctx, all, newState)
+	return d.replace(ctx, all)
 }
 
 // take keeps scratch tables, if they were created.
@@ -78,15 +78,19 @@ func (p *projection) take(s scratch, err error) error {
 	return err
 }
 
-func (d Deployment) replace(ctx context.Context, all []*projection, newState *state.Scratch) error {
+func (d Deployment) replace(ctx context.Context, all []*projection) error {
 	ends, err := d.Log.Ends(ctx)
 	if err == nil {
 		err = d.fill(ctx, ends, all)
 	}
-	if err == nil && newState != nil {
-		err = newState.Analyze(ctx)
-	}
 	if err != nil {
+		return err
+	}
+	settling, settleCtx := errgroup.WithContext(ctx)
+	for _, p := range all {
+		settling.Go(func() error { return p.scratch.Settle(settleCtx) })
+	}
+	if err := settling.Wait(); err != nil {
 		return err
 	}
 	for _, p := range all {

@@ -1,7 +1,9 @@
 package state
 
 import (
+	"bytes"
 	"encoding/binary"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -10,13 +12,26 @@ import (
 	"github.com/roomlog/roomlog/domain"
 )
 
-// newKeys is the events that post a message with a client_message_id.
-type newKeys []event
+// newKeys has, for each room, the messages that were posted with a client_message_id. They are encoded
+// for COPY as they come, because the driver would do so inside the transaction.
+type newKeys map[*roomRef]*keyRows
 
-func (k *newKeys) fold(e event) bool {
+type keyRows struct {
+	data   []byte
+	starts []int // of the rows, whose room's number is filled in last
+}
+
+func (k newKeys) fold(e event) bool {
 	posted := e.GetMessagePosted()
-	if posted.GetMessage().GetClientMessageId() != "" {
-		*k = append(*k, e)
+	if m := posted.GetMessage(); m.GetClientMessageId() != "" {
+		const fields = 6
+		rows := changeOf(k, e.room)
+		rows.starts = append(rows.starts, len(rows.data))
+		data := binary.BigEndian.AppendUint16(rows.data, fields)
+		for _, n := range [...]int64{0, m.Seq, m.CreatedAt} {
+			data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(data, 8), uint64(n))
+		}
+		rows.data = appendField(appendField(appendField(data, m.ClientMessageId), m.SenderId), e.commandID)
 	}
 	return posted != nil
 }
@@ -27,29 +42,24 @@ const (
 	copyTrailer = "\xff\xff"
 )
 
-// plan encodes the rows itself, because the driver would do so inside the transaction.
-func (k *newKeys) plan(p *plan) {
-	if len(*k) == 0 {
+func (k newKeys) plan(p *plan) {
+	// Copies run after the statement that empties a deleted room.
+	maps.DeleteFunc(k, func(room *roomRef, _ *keyRows) bool { return room.deleted })
+	if len(k) == 0 {
 		return
 	}
-	slices.SortFunc(*k, func(a, b event) int { return a.room.compare(b.room) })
-	const fields, usualRowBytes = 6, 128
-	data := append(make([]byte, 0, len(*k)*usualRowBytes), copyHeader...)
-	for _, e := range *k {
-		// Copies run after the statement that empties a deleted room.
-		if e.room.deleted {
-			continue
+	const firstValue = 2 + 4 // after the count of fields, and the field's length
+	pieces := [][]byte{[]byte(copyHeader)}
+	for _, room := range slices.SortedFunc(maps.Keys(k), (*roomRef).compare) {
+		rows := k[room]
+		for _, start := range rows.starts {
+			binary.BigEndian.PutUint64(rows.data[start+firstValue:], uint64(room.number))
 		}
-		m := domain.MessageOf(e.Event)
-		data = binary.BigEndian.AppendUint16(data, fields)
-		for _, n := range [...]int64{e.room.number, m.Seq, m.CreatedAt} {
-			data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(data, 8), uint64(n))
-		}
-		data = appendField(appendField(appendField(data, m.ClientMessageId), m.SenderId), e.commandID)
+		pieces = append(pieces, rows.data)
 	}
 	p.copies = append(p.copies, bulkCopy{
 		sql:  `COPY message_keys (room_number, seq, created_ns, client_message_id, sender_id, command_id) FROM STDIN (FORMAT binary)`,
-		data: append(data, copyTrailer...),
+		data: bytes.Join(append(pieces, []byte(copyTrailer)), nil),
 	})
 }
 

@@ -80,8 +80,8 @@ func (s *Scratch) Write(ctx context.Context, batches []projections.Batch) error 
 	return all.Wait()
 }
 
-// Analyze gives the planner the statistics that the tables need once they serve.
-func (s *Scratch) Analyze(ctx context.Context) error {
+// Settle gives the planner the statistics that the tables need once they serve.
+func (s *Scratch) Settle(ctx context.Context) error {
 	err := execEach(ctx, s.m.conn, `SELECT format('ANALYZE %I.%I', schemaname, tablename) FROM pg_tables WHERE schemaname = $1`, s.schema)
 	if err != nil {
 		return fmt.Errorf("analyze the new tables in Postgres: %w", err)

@@ -34,7 +34,7 @@ func newParts() parts {
 		pb.StreamKind_STREAM_KIND_MAILBOX:  {counterChanges{}, mailboxChanges{}, subscriptionChanges{}, &notificationChanges{}},
 		pb.StreamKind_STREAM_KIND_OUTBOX:   {outboxChanges{}, webhookChanges{}},
 		pb.StreamKind_STREAM_KIND_ROOM: {
-			counterChanges{}, roomChanges{}, memberChanges{}, &newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
+			counterChanges{}, roomChanges{}, memberChanges{}, newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
 			&deletedRooms{},
 		},
 	}

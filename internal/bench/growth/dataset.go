@@ -147,7 +147,7 @@ func (r *run) addSpecialRooms(ctx context.Context) (err error) {
 	}
 	if r.wants("resume") {
 		d.long, err = d.addRoom(ctx, []string{"resumer"})
-		for err == nil && d.long.Head < int64(r.Backlog) {
+		for err == nil && d.long.Head < int64(longerResume*r.Backlog) {
 			err = d.post(ctx, &d.long, "resumer")
 		}
 	}

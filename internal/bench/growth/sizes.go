@@ -75,11 +75,15 @@ func (r *run) recordRatio(workload string, large, small float64) {
 }
 
 func (r *run) recordRebuild(large, small rebuilt) {
-	rate, swell := float64(large.records)/large.seconds, float64(large.peakRSS)/float64(small.peakRSS)
+	rate := float64(large.records) / large.seconds
 	r.record(fmt.Sprintf("rebuild of both projections from %s records", report.Count(int(large.records))),
 		report.Figure(rate, "a second"), fmt.Sprintf("at least %s a second", report.Count(wantedRate)), rate >= wantedRate)
-	r.record(fmt.Sprintf("its peak RSS, against that from %s records", report.Count(int(small.records))),
-		fmt.Sprintf("%s against %s: %s", showBytes(large.peakRSS), showBytes(small.peakRSS), report.Figure(swell, "×")),
+	r.recordSwell(fmt.Sprintf("its peak RSS, against that from %s records", report.Count(int(small.records))), large.peakRSS, small.peakRSS)
+}
+
+func (r *run) recordSwell(workload string, large, small int64) {
+	swell := float64(large) / float64(small)
+	r.record(workload, fmt.Sprintf("%s against %s: %s", showBytes(large), showBytes(small), report.Figure(swell, "×")),
 		fmt.Sprintf("flat: at most %g ×", tolerance), swell <= tolerance)
 }
 

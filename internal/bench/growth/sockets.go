@@ -9,35 +9,36 @@ import (
 	"github.com/roomlog/roomlog/internal/bench/report"
 )
 
-// flatResume is the memory that a resume may add: the node's cache of pages, and as much again for
-// Go's collector.
-const flatResume = 64e6
+// longerResume is how many times as long a second resume is, to show whether memory grows with it.
+const longerResume = 10
 
 func (r *run) resume(ctx context.Context) error {
-	if err := r.rig.Restart(ctx); err != nil {
-		return err
-	}
-	if err := r.settle(ctx); err != nil {
-		return err
-	}
-	before, err := r.rig.Usage(ctx)
-	if err != nil {
-		return err
-	}
-	var took time.Duration
-	peak, err := r.rig.PeakRSS(func() (err error) {
-		took, err = load.Resume(ctx, r.client, []load.Room{r.data.long}, r.Backlog)
-		return err
-	})
+	took, peak, err := r.resumeOnFreshNode(ctx, r.Backlog)
 	if err != nil {
 		return err
 	}
 	rate := float64(r.Backlog) / took.Seconds()
 	r.record(fmt.Sprintf("resume of %s messages", report.Count(r.Backlog)), report.Figure(rate, "a second"),
 		fmt.Sprintf("at least %s a second", report.Count(wantedRate)), rate >= wantedRate)
-	r.record("the node's peak RSS during it", fmt.Sprintf("%s, from %s", showBytes(peak), showBytes(before.RSS)),
-		"flat: at most "+showBytes(flatResume)+" more", peak-before.RSS <= flatResume)
-	return nil
+	_, longerPeak, err := r.resumeOnFreshNode(ctx, longerResume*r.Backlog)
+	if err == nil {
+		r.recordSwell(fmt.Sprintf("the node's peak RSS in a resume of %s, against that", report.Count(longerResume*r.Backlog)), longerPeak, peak)
+	}
+	return err
+}
+
+func (r *run) resumeOnFreshNode(ctx context.Context, backlog int) (took time.Duration, peakRSS int64, err error) {
+	if err := r.rig.Restart(ctx); err != nil {
+		return 0, 0, err
+	}
+	if err := r.settle(ctx); err != nil {
+		return 0, 0, err
+	}
+	peakRSS, err = r.rig.PeakRSS(func() (err error) {
+		took, err = load.Resume(ctx, r.client, []load.Room{r.data.long}, backlog)
+		return err
+	})
+	return took, peakRSS, err
 }
 
 // bigRoom times sends from ack to ack. The rooms take turns, so that a passing disturbance hits both.
