@@ -60,7 +60,7 @@ func (r Results) Markdown() string {
 		{"Medians. Centrifugo keeps only a bounded cache; roomlog stores every message.", r.figureRows()},
 		{"roomlog's figures as multiples of Centrifugo's.", r.targetRows()},
 		{fmt.Sprintf("From the last send until both projections were at the log's end, in the slowest run. The target is %d s.", catchUpTarget), r.catchUpRows()},
-		{"CPU seconds in the measured window. Centrifugo's broker is Redis.", r.cpuRows()},
+		{"CPU seconds in the measured window. Centrifugo's broker is Redis. Time that a hypervisor has stolen inflates latencies.", r.cpuRows()},
 	} {
 		if len(table.rows) > 1 {
 			fmt.Fprintf(&text, "\n%s\n\n%s", table.caption, report.Table(table.rows))
@@ -135,7 +135,7 @@ func (r Results) catchUpRows() [][]string {
 
 func (r Results) cpuRows() [][]string {
 	processes := []string{load.Node, rig.Broker, rig.Postgres, rig.ClickHouse, load.Generator}
-	rows := [][]string{append([]string{"workload", "system", "window"}, processes...)}
+	rows := [][]string{slices.Concat([]string{"workload", "system", "window"}, processes, []string{"stolen"})}
 	for _, w := range r.workloads() {
 		for _, name := range r.systems() {
 			window := r.median(name, w, func(result load.Result) float64 { return result.Seconds })
@@ -147,7 +147,11 @@ func (r Results) cpuRows() [][]string {
 				}
 				row = append(row, cell)
 			}
-			rows = append(rows, row)
+			stolen := "–"
+			if report.Known(window) {
+				stolen = fmt.Sprintf("%.2f", r.median(name, w, func(result load.Result) float64 { return result.Stolen }))
+			}
+			rows = append(rows, append(row, stolen))
 		}
 	}
 	return rows

@@ -31,6 +31,8 @@ type Usage struct {
 	RSS int64
 	// CPU is seconds, by process.
 	CPU map[string]float64
+	// Stolen is the seconds for which a hypervisor has kept this machine's cores waiting.
+	Stolen float64
 }
 
 // Probes look at a server from outside its protocol. Each may be nil.
@@ -57,6 +59,7 @@ type Result struct {
 	RSSBefore int64              `json:"rss_before_bytes,omitempty"`
 	RSSAfter  int64              `json:"rss_after_bytes,omitempty"`
 	CPU       map[string]float64 `json:"cpu_seconds,omitempty"`
+	Stolen    float64            `json:"stolen_seconds,omitempty"`
 	// CatchUpSeconds is from the last send until both projections were at the log's end.
 	CatchUpSeconds float64 `json:"catch_up_seconds,omitempty"`
 }
@@ -161,7 +164,7 @@ func (c *crowd) measure(ctx context.Context, window time.Duration, probes Probes
 	result.Seconds = time.Since(began).Seconds()
 	result.Acks, result.Deliveries = last.acks-first.acks, last.deliveries-first.deliveries
 	result.P50Millis, result.P99Millis = 1000*latency.quantile(0.5).Seconds(), 1000*latency.quantile(0.99).Seconds()
-	result.RSSAfter, result.CPU = usedLast.RSS, usedLast.CPU
+	result.RSSAfter, result.CPU, result.Stolen = usedLast.RSS, usedLast.CPU, usedLast.Stolen-usedFirst.Stolen
 	for process, seconds := range usedFirst.CPU {
 		result.CPU[process] -= seconds
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/gobwas/ws"
+
+	"github.com/roomlog/roomlog/internal/wait"
 )
 
 // A read buffer starts small, for the sake of idle sockets, and doubles whenever a read fills it.
@@ -169,10 +171,7 @@ func (s *socket) takeLine(line []byte, now int64, got *tally) error {
 	case kindAck:
 		got.acks++
 	case kindJoined:
-		select {
-		case s.joined <- struct{}{}:
-		default:
-		}
+		wait.Rouse(s.joined)
 	case kindPing:
 		return s.answer(ws.OpText, line)
 	case kindUnexpected:

@@ -57,7 +57,16 @@ func UsageOf(node int, stores map[string]int) (load.Usage, error) {
 			usage.RSS = int64(s.ResidentMemory())
 		}
 	}
-	all, err := procfs.AllProcs()
+	fs, err := procfs.NewDefaultFS()
+	if err != nil {
+		return usage, err
+	}
+	machine, err := fs.Stat()
+	if err != nil {
+		return usage, err
+	}
+	usage.Stolen = machine.CPUTotal.Steal
+	all, err := fs.AllProcs()
 	if err != nil {
 		return usage, err
 	}
