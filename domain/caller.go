@@ -20,6 +20,14 @@ func (c Caller) On(target string, cmd *pb.Command) *pb.Command {
 	return cmd
 }
 
+// GetTenant returns the body of the command that reads the caller's tenant.
+func GetTenant() *pb.Command {
+	return &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}
+}
+
+// GetRoom returns the body of the command that reads a room, with the caller's membership.
+func GetRoom() *pb.Command { return &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}} }
+
 // Mentions returns the users that a command brings into a room or campaign. Users exist on first mention.
 func Mentions(cmd *pb.Command) []string {
 	switch body := cmd.Body.(type) {

@@ -125,20 +125,3 @@ var (
 func unchanged(streamID string, seq int64) *pb.Reply {
 	return &pb.Reply{Receipt: &pb.Receipt{StreamId: streamID, Seq: seq, Unchanged: true}}
 }
-
-// RefusalReply wraps an error for its way back to the caller.
-func RefusalReply(err error) *pb.Reply {
-	e := AsError(err)
-	return &pb.Reply{Refusal: &pb.Refusal{
-		Code: string(e.Code), Message: e.Message, Field: e.Field, RoomId: e.RoomID, LastSeq: e.LastSeq,
-	}}
-}
-
-// ReplyError returns the refusal in a reply, or nil.
-func ReplyError(reply *pb.Reply) error {
-	r := reply.Refusal
-	if r == nil {
-		return nil
-	}
-	return &Error{Code: Code(r.Code), Message: r.Message, Field: r.Field, RoomID: r.RoomId, LastSeq: r.LastSeq}
-}

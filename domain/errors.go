@@ -3,6 +3,8 @@ package domain
 import (
 	"errors"
 	"fmt"
+
+	"github.com/roomlog/roomlog/schemas/pb"
 )
 
 // Code says why a request was refused. Each protocol maps codes to its own in one table.
@@ -38,7 +40,21 @@ type Error struct {
 	Cause error
 }
 
+// The refusals that several packages give.
+var (
+	ErrBusy    = Refuse(CodeUnavailable, "the service is overloaded; try again")
+	ErrStorage = Refuse(CodeUnavailable, "storage is unavailable; try again")
+	ErrNoRoom  = Refuse(CodeNotFound, "room not found")
+)
+
 func (e *Error) Error() string { return e.Message }
+
+// Because returns a copy of the refusal with a cause.
+func (e *Error) Because(cause error) *Error {
+	caused := *e
+	caused.Cause = cause
+	return &caused
+}
 
 // Retryable reports whether the same request may succeed later.
 func (e *Error) Retryable() bool { return e.Code == CodeUnavailable || e.Code == CodeRateLimited }
@@ -59,7 +75,7 @@ func Unavailable(err error) error {
 	if _, refused := errors.AsType[*Error](err); refused || err == nil {
 		return err
 	}
-	return &Error{Code: CodeUnavailable, Message: "storage is unavailable; try again", Cause: err}
+	return ErrStorage.Because(err)
 }
 
 // AsError returns the refusal inside err. Any other error becomes CodeInternal, without its text.
@@ -74,4 +90,21 @@ func AsError(err error) *Error {
 func HasCode(err error, code Code) bool {
 	refusal, ok := errors.AsType[*Error](err)
 	return ok && refusal.Code == code
+}
+
+// RefusalReply wraps an error for its way back to the caller.
+func RefusalReply(err error) *pb.Reply {
+	e := AsError(err)
+	return &pb.Reply{Refusal: &pb.Refusal{
+		Code: string(e.Code), Message: e.Message, Field: e.Field, RoomId: e.RoomID, LastSeq: e.LastSeq,
+	}}
+}
+
+// ReplyError returns the refusal in a reply, or nil.
+func ReplyError(reply *pb.Reply) error {
+	r := reply.Refusal
+	if r == nil {
+		return nil
+	}
+	return &Error{Code: Code(r.Code), Message: r.Message, Field: r.Field, RoomID: r.RoomId, LastSeq: r.LastSeq}
 }

@@ -7,7 +7,6 @@ import (
 )
 
 var (
-	errNoRoom    = Refuse(CodeNotFound, "room not found")
 	errNotMember = Refuse(CodeForbidden, "you are not a member of this room")
 	errNotAdmin  = Refuse(CodeForbidden, "only an admin of this room may do this")
 	errUsersOnly = Refuse(CodeForbidden, "only a member of this room may do this, not the backend")
@@ -16,7 +15,7 @@ var (
 // onRoom checks access once, for every command on an existing room.
 func (d *decision) onRoom(r *room) (*pb.Reply, error) {
 	if !r.exists() {
-		return nil, errNoRoom
+		return nil, ErrNoRoom
 	}
 	if !d.byBackend() && r.member(d.cmd.UserId) == nil && !d.joinsChannel(r) {
 		return nil, errNotMember

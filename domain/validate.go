@@ -70,7 +70,7 @@ func (l Limits) checkTarget(cmd *pb.Command) error {
 		return l.CheckID("user_id", target.ID)
 	case pb.StreamKind_STREAM_KIND_ROOM, pb.StreamKind_STREAM_KIND_OUTBOX:
 		if _, ok := roomSlot(target.ID); !ok {
-			return cmp.Or(l.CheckID("room_id", target.ID), error(errNoRoom))
+			return cmp.Or(l.CheckID("room_id", target.ID), error(ErrNoRoom))
 		}
 	}
 	return nil

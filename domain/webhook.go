@@ -33,7 +33,7 @@ func (d *decision) onOutbox(o *outbox) (*pb.Reply, error) {
 		return nil, err
 	}
 	if !r.exists() {
-		return nil, errNoRoom
+		return nil, ErrNoRoom
 	}
 	switch body := d.cmd.Body.(type) {
 	case *pb.Command_NoteWebhooks:

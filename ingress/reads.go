@@ -14,7 +14,7 @@ import (
 
 // Room returns a room, with the caller's membership.
 func (g *Gateway) Room(ctx context.Context, caller domain.Caller, roomID string) (*pb.Reply, error) {
-	return g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}))
+	return g.Do(ctx, caller.On(roomID, domain.GetRoom()))
 }
 
 // Messages returns a reply whose Messages are the whole selection, ascending, each as it now stands.

@@ -909,7 +909,7 @@ paths:
       tags: [Tenants]
       operationId: configureTenant
       summary: Change a tenant's settings
-      description: "An empty text or 0 clears a setting. A URL may lead to a private address only if `allowed_networks` has it."
+      description: "An empty text or 0 clears a setting. A URL may lead to a private address only if `outbound_networks` has it."
       security: *operator
       requestBody:
         content:

@@ -217,7 +217,7 @@ func resolve(t *testing.T, c core.Container, secret map[string]string) (args []s
 func TestChartPodsCarryAMessageAndExportWhatIsMonitored(t *testing.T) {
 	t.Parallel()
 	stores := harness.NewCluster(t)
-	objects, err := render(t, fmt.Sprintf(`settings: {kafka_brokers: %q, kafka_prefix: %q, allowed_networks: [127.0.0.1]}`,
+	objects, err := render(t, fmt.Sprintf(`settings: {kafka_brokers: %q, kafka_prefix: %q, outbound_networks: [127.0.0.1]}`,
 		strings.Join(stores.KafkaBrokers, ","), stores.KafkaPrefix))
 	must(t, err)
 	nodes, containers := map[string]container{}, map[string]core.Container{}

@@ -53,7 +53,7 @@ func (at *seat) isNamedBy(req joinRequest) bool {
 
 // find returns the room that a join asks for, if its cursor is of that room.
 func (s *socket) find(req joinRequest) (*pb.Reply, error) {
-	target, cmd := req.roomID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}
+	target, cmd := req.roomID, domain.GetRoom()
 	if req.campaignID != "" {
 		target, cmd = req.campaignID, &pb.Command{Body: &pb.Command_GetSession{GetSession: &pb.GetSession{}}}
 	}

@@ -56,7 +56,7 @@ func (s *socket) typing(req request, started bool) error {
 	}
 	// The owner is asked, since this node may not have read the user's admission or removal yet.
 	s.conn.Settle()
-	caller, getRoom := s.session.Caller(), &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}
+	caller, getRoom := s.session.Caller(), domain.GetRoom()
 	if _, err := s.endpoint.Hub.Gateway.Do(context.Background(), caller.On(roomID, getRoom)); err != nil {
 		return err
 	}

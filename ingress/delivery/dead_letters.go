@@ -75,7 +75,7 @@ func (r routes) retryDeadLetters(c *rest.Call) (rest.Response, error) {
 
 // retryWebhooks leaves the dead letters where they are while there is nowhere to send them.
 func (r routes) retryWebhooks(c *rest.Call, store *state.Store) (retried int, err error) {
-	reply, err := c.Do("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}})
+	reply, err := c.Do("", domain.GetTenant())
 	if reply.GetTenant().GetSettings().GetWebhookUrl() == "" {
 		return 0, err
 	}

@@ -15,7 +15,6 @@ const (
 )
 
 var (
-	errStoreAway = domain.Refuse(domain.CodeUnavailable, "storage is unavailable; try again")
 	errStaleLoad = errors.New("the store is behind what it had before")
 )
 
@@ -205,7 +204,7 @@ func (s *sequencer) loaded(needs []domain.Need, facts []domain.Fact, checkpoint 
 func (s *sequencer) resume(id laneID, ln *lane, failed bool, now time.Time) {
 	for len(ln.requests) > 0 {
 		if failed {
-			ln.requests[0].done(domain.RefusalReply(errStoreAway))
+			ln.requests[0].done(domain.RefusalReply(domain.ErrStorage))
 		} else if !s.attempt(id, ln.requests[0], now) {
 			s.scout(ln, now)
 			return

@@ -18,7 +18,6 @@ const (
 )
 
 var (
-	errBusy       = domain.Refuse(domain.CodeUnavailable, "the service is overloaded; try again")
 	errBacklogged = domain.Refuse(domain.CodeUnavailable, "storage is too far behind to take more; try again")
 )
 
@@ -71,7 +70,7 @@ func (s *sequencer) submit(req request, now time.Time) {
 	switch {
 	case s.err != nil:
 	case s.unanswered() >= maxUnanswered:
-		req.done(domain.RefusalReply(errBusy))
+		req.done(domain.RefusalReply(domain.ErrBusy))
 	default:
 		s.enter(req, now)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -64,10 +65,7 @@ func (t *Term) post(add func(*inbox)) {
 	t.mu.Lock()
 	add(&t.inbox)
 	t.mu.Unlock()
-	select {
-	case t.wake <- struct{}{}:
-	default:
-	}
+	wait.Rouse(t.wake)
 }
 
 func (t *Term) append(index int64, raw eventlog.Raw) {

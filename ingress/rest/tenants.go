@@ -46,7 +46,7 @@ func showTenant(t *pb.Tenant) tenantJSON {
 // getTenant also makes the rest of the call act for that tenant.
 func getTenant(c *Call, id string) (*pb.Tenant, error) {
 	c.Caller = domain.Backend(id)
-	reply, err := c.Do("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}})
+	reply, err := c.Do("", domain.GetTenant())
 	return reply.GetTenant(), err
 }
 

@@ -28,7 +28,6 @@ const (
 )
 
 var (
-	errBusy    = domain.Refuse(domain.CodeUnavailable, "the service is overloaded; try again")
 	errTimeout = domain.Refuse(domain.CodeUnavailable, "the service did not answer in time, and the outcome is unknown; try again")
 )
 
@@ -63,7 +62,7 @@ func (r *Router) Submit(cmd *pb.Command, done func(*pb.Reply)) {
 	cmd.Id = make([]byte, 16)
 	_, _ = rand.Read(cmd.Id) // never fails
 	if !r.queues[domain.Target(cmd).Slot().Partition(len(r.queues))].add(cmd, done) {
-		done(domain.RefusalReply(errBusy))
+		done(domain.RefusalReply(domain.ErrBusy))
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"github.com/roomlog/roomlog/internal/wait"
 )
 
 const (
@@ -69,10 +71,7 @@ func (b *batcher[T]) add(item T) {
 	b.mu.Lock()
 	b.items = append(b.items, item)
 	b.mu.Unlock()
-	select {
-	case b.wake <- struct{}{}:
-	default:
-	}
+	wait.Rouse(b.wake)
 }
 
 // pump sends batches until that fails, abort is closed, or finish is closed and the rest is sent.

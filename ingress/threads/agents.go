@@ -34,7 +34,7 @@ func (r routes) putAgent(c *rest.Call) (rest.Response, error) {
 	if _, err := c.Do("", &pb.Command{Body: &pb.Command_PutAgent{PutAgent: put}}); err != nil {
 		return rest.Response{}, err
 	}
-	reply, err := c.Do("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}})
+	reply, err := c.Do("", domain.GetTenant())
 	return rest.OK(agentJSON{
 		AgentID: agent.Id, BaseURL: agent.BaseUrl, Model: agent.Model, SystemPrompt: agent.SystemPrompt,
 		HasKey: key != "", Default: reply.GetTenant().GetDefaultAgentId() == agent.Id,

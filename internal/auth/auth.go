@@ -91,7 +91,7 @@ func (a *Authenticator) tenant(ctx context.Context, id string, refusal error) (*
 	if !isTenantID(id) {
 		return nil, refusal
 	}
-	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(id).On("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}))
+	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(id).On("", domain.GetTenant()))
 	if domain.HasCode(err, domain.CodeNotFound) {
 		return nil, refusal
 	}

@@ -60,7 +60,7 @@ type Config struct {
 	CookieName        string
 	TokenTTL          time.Duration
 	MaxTokenTTL       time.Duration
-	AllowedNetworks   []netip.Prefix
+	OutboundNetworks  []netip.Prefix
 
 	RateLimits              bool
 	DefaultRateLimit        int
@@ -69,7 +69,7 @@ type Config struct {
 	MobileFramesPerMinute   int
 	ThreadMessagesPerMinute int
 	ThreadMessagesPerHour   int
-	ThreadMaxContentBytes   int
+	MaxThreadTextBytes      int
 	ThreadIdleTimeout       time.Duration
 	ThreadArchiveAfter      time.Duration
 
@@ -85,18 +85,18 @@ type Config struct {
 	Epoll                 bool
 	OwnerCacheBytes       int
 
-	WebhookTimeout     time.Duration
-	WebhookAttempts    int
-	WebhookBackoff     time.Duration
-	NotificationTTL    time.Duration
-	AgentTimeout       time.Duration
-	AgentAttempts      int
-	AgentBackoff       time.Duration
-	AgentContextBytes  int
-	AgentJobs          int
-	AgentJobsPerTenant int
-	QueryTimeout       time.Duration
-	QueryMemoryBytes   int
+	WebhookTimeout        time.Duration
+	WebhookAttempts       int
+	WebhookBackoff        time.Duration
+	NotificationTTL       time.Duration
+	AgentTimeout          time.Duration
+	AgentAttempts         int
+	AgentBackoff          time.Duration
+	AgentContextBytes     int
+	MaxAgentJobs          int
+	MaxAgentJobsPerTenant int
+	QueryTimeout          time.Duration
+	QueryMemoryBytes      int
 
 	given []string // the keys that the user set
 }

@@ -110,7 +110,7 @@ func TestValuesReadAsPeopleWriteThem(t *testing.T) {
 	got, err := load(t, nil, "--roles=Egress,", "--roles", " ingress", "--kafka-tls", "--rate-limits=OFF", "--migrate=false",
 		"--max-text-bytes=1.5 KiB", "--max-body-bytes=2MB", "--max-head-bytes=16000", "--max-token-ttl=7d", "--drain-spread=0",
 		"--log-level=WARNING", "--kafka-brokers=a,[::1]:9", "--allowed-origins=HTTPS://App.example:443/",
-		"--allowed-networks=10.1.2.3/16,::1", "--advertise=fd00::7", "--max-id-chars=512", "--max-name-chars=128")
+		"--outbound-networks=10.1.2.3/16,::1", "--advertise=fd00::7", "--max-id-chars=512", "--max-name-chars=128")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -121,7 +121,7 @@ func TestValuesReadAsPeopleWriteThem(t *testing.T) {
 	want.Limits.TextBytes, want.MaxBodyBytes, want.MaxHeadBytes = 1536, 2_000_000, 16000
 	want.MaxTokenTTL, want.DrainSpread, want.LogLevel = 168*time.Hour, 0, slog.LevelWarn
 	want.KafkaBrokers, want.AllowedOrigins = []string{"a:9092", "[::1]:9"}, []string{"https://app.example"}
-	want.AllowedNetworks = []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16"), netip.MustParsePrefix("::1/128")}
+	want.OutboundNetworks = []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16"), netip.MustParsePrefix("::1/128")}
 	if !reflect.DeepEqual(got, want) || got.HasRole("projections") {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
@@ -145,7 +145,7 @@ func TestABadValueNamesItsSettingAndItsSource(t *testing.T) {
 		"kafka_prefix":         {"a b"},
 		"kafka_brokers":        {"kafka://ann:" + password + "@a:9092"},
 		"allowed_origins":      {"example.com", "https://example.com/app", "https://*.example.com"},
-		"allowed_networks":     {"10.0.0.0/33"},
+		"outbound_networks":    {"10.0.0.0/33"},
 	} {
 		for _, value := range values {
 			_, err := load(t, map[string]string{variable(key): value})

@@ -99,7 +99,7 @@ func (c *Config) accessSettings() []setting {
 		{"cookie_name", one(&c.CookieName, name), "fs_token", "Cookie that may carry a user token when a socket opens"},
 		{"token_ttl", one(&c.TokenTTL, duration), "1h", "Life of a user token, unless its request names another"},
 		{"max_token_ttl", one(&c.MaxTokenTTL, duration), "720h", "Longest life that a request may ask for a user token"},
-		{"allowed_networks", list(&c.AllowedNetworks, network), "", "Private ranges that tenants' URLs may reach, such as 10.1.0.0/16"},
+		{"outbound_networks", list(&c.OutboundNetworks, network), "", "Private ranges that tenants' URLs may reach, such as 10.1.0.0/16"},
 	}
 }
 
@@ -112,7 +112,7 @@ func (c *Config) rateSettings() []setting {
 		{"mobile_frames_per_minute", one(&c.MobileFramesPerMinute, count), "300", "Frames a minute from one mobile socket"},
 		{"thread_messages_per_minute", one(&c.ThreadMessagesPerMinute, count), "10", "Thread messages a minute from one user"},
 		{"thread_messages_per_hour", one(&c.ThreadMessagesPerHour, count), "100", "Thread messages an hour from one user"},
-		{"thread_max_content_bytes", one(&c.ThreadMaxContentBytes, size), "4KiB", "Largest text that a user may send to a thread; max_text_bytes applies too"},
+		{"max_thread_text_bytes", one(&c.MaxThreadTextBytes, size), "4KiB", "Largest text that a user may send to a thread; max_text_bytes applies too"},
 		{"thread_idle_timeout", one(&c.ThreadIdleTimeout, duration), "5m", "Idle time after which a thread socket is closed"},
 		{"thread_archive_after", one(&c.ThreadArchiveAfter, duration), "720h", "Time after which a thread is archived"},
 	}
@@ -153,8 +153,8 @@ func (c *Config) workerSettings() []setting {
 		{"agent_attempts", one(&c.AgentAttempts, count), "4", "Attempts before an agent's job fails"},
 		{"agent_backoff", one(&c.AgentBackoff, duration), "1s", "Delay before the first retry of an agent's job"},
 		{"agent_context_bytes", one(&c.AgentContextBytes, size), "48KiB", "Most text of a thread that is sent to its agent"},
-		{"agent_jobs", one(&c.AgentJobs, count), "1024", "Most replies that a node waits for from agents at once"},
-		{"agent_jobs_per_tenant", one(&c.AgentJobsPerTenant, count), "64", "Most of those that are for one tenant"},
+		{"max_agent_jobs", one(&c.MaxAgentJobs, count), "1024", "Most replies that a node waits for from agents at once"},
+		{"max_agent_jobs_per_tenant", one(&c.MaxAgentJobsPerTenant, count), "64", "Most of those that are for one tenant"},
 		{"query_timeout", one(&c.QueryTimeout, duration), "10s", "Longest search or analytics query"},
 		{"query_memory_bytes", one(&c.QueryMemoryBytes, size), "1GiB", "Memory that one search or analytics query may use"},
 	}

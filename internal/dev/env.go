@@ -42,8 +42,8 @@ func (s *Stack) recall() error {
 // writeEnv writes the settings with which other commands and nodes join the stack.
 func (s *Stack) writeEnv() error {
 	cfg := s.cfg
-	networks := make([]string, len(cfg.AllowedNetworks))
-	for i, network := range cfg.AllowedNetworks {
+	networks := make([]string, len(cfg.OutboundNetworks))
+	for i, network := range cfg.OutboundNetworks {
 		networks[i] = network.String()
 	}
 	lines := []string{
@@ -55,7 +55,7 @@ func (s *Stack) writeEnv() error {
 		"ROOMLOG_CLUSTER_SECRET=" + cfg.ClusterSecret,
 		"ROOMLOG_ENCRYPTION_KEY=" + cfg.EncryptionKey,
 		"MASTER_API_KEY=" + cfg.MasterAPIKey,
-		"ROOMLOG_ALLOWED_NETWORKS=" + strings.Join(networks, ","),
+		"ROOMLOG_OUTBOUND_NETWORKS=" + strings.Join(networks, ","),
 	}
 	if !cfg.RateLimits {
 		lines = append(lines, "ROOMLOG_RATE_LIMITS=off")

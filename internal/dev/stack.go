@@ -62,8 +62,8 @@ func (s *Stack) start(ctx context.Context, kafka localstore.Broker, progress io.
 	if err := cfg.RequireSecrets(); err != nil {
 		return err
 	}
-	if !cfg.IsSet("allowed_networks") {
-		cfg.AllowedNetworks = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+	if !cfg.IsSet("outbound_networks") {
+		cfg.OutboundNetworks = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
 	}
 	s.stores, err = localstore.Start(ctx, localstore.Options{
 		Dir: s.dataDir, Kafka: kafka, Progress: progress,

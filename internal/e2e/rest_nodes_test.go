@@ -63,7 +63,7 @@ func TestRestRateLimitIsTheTenantsOwn(t *testing.T) {
 // One cluster serves all that needs other settings than the shared one has, or a restart.
 func TestRestOnSplitRoles(t *testing.T) {
 	t.Parallel()
-	cluster := harness.NewCluster(t, "DEFAULT_RATE_LIMIT=2", "ROOMLOG_ALLOWED_ORIGINS=", "ROOMLOG_ALLOWED_NETWORKS=", "ROOMLOG_LOG_LEVEL=debug")
+	cluster := harness.NewCluster(t, "DEFAULT_RATE_LIMIT=2", "ROOMLOG_ALLOWED_ORIGINS=", "ROOMLOG_OUTBOUND_NETWORKS=", "ROOMLOG_LOG_LEVEL=debug")
 	core, edge := cluster.Launch(t, "ROOMLOG_ROLES=ingress,projections"), cluster.Launch(t, "ROOMLOG_ROLES=egress")
 	core.AwaitHealthy(t)
 	edge.AwaitHealthy(t)

@@ -206,14 +206,14 @@ func TestWebhookReachesNoAddressThatIsNotAllowed(t *testing.T) {
 	t.Parallel()
 	cluster := harness.NewCluster(t, "ROOMLOG_WEBHOOK_ATTEMPTS=1")
 	// Only the node that takes the setting allows loopback, and only the other sends webhooks.
-	strict := cluster.Launch(t, "ROOMLOG_ROLES=projections", "ROOMLOG_ALLOWED_NETWORKS=")
+	strict := cluster.Launch(t, "ROOMLOG_ROLES=projections", "ROOMLOG_OUTBOUND_NETWORKS=")
 	tenant, receiver := cluster.Start(t, "ROOMLOG_ROLES=ingress").NewTenant(t), newWebhookReceiver(t)
 	strict.AwaitHealthy(t)
 	receiver.serve(tenant, "secret")
 	tenant.As("ann").Send(tenant.Room("dm", "ann", "bob"), "stays inside")
 
 	dead := awaitDeadLetters(tenant.Backend, "failed_messages", 1)[0]
-	if !strings.Contains(dead.Get("error").Str, "allowed_networks") || strings.Contains(dead.Raw+strict.Stderr(), "in-the-url") {
+	if !strings.Contains(dead.Get("error").Str, "outbound_networks") || strings.Contains(dead.Raw+strict.Stderr(), "in-the-url") {
 		t.Errorf("the cause is not named, or the URL is: %s", dead.Raw)
 	}
 	receiver.wantAccepted()

@@ -18,7 +18,7 @@ func (n *Node) startAPI(context.Context) error {
 		authenticator = n.auth.Metered(limiter.Allow)
 	}
 	n.api = rest.New(rest.Config{
-		Gateway: n.gateway, Auth: authenticator, Keyring: n.keyring, Outbound: n.cfg.AllowedNetworks, Health: n.healthCheck(),
+		Gateway: n.gateway, Auth: authenticator, Keyring: n.keyring, Outbound: n.cfg.OutboundNetworks, Health: n.healthCheck(),
 		Logger: n.logger, AllowedOrigins: n.cfg.AllowedOrigins,
 		MaxHeadBytes: n.cfg.MaxHeadBytes, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
 	})

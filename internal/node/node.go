@@ -154,7 +154,7 @@ func (n *Node) connect(ctx context.Context) (err error) {
 		return err
 	}
 	n.tasks.atStop(n.signals.Close)
-	n.outbound = outbound.Policy(n.cfg.AllowedNetworks).Client()
+	n.outbound = outbound.Policy(n.cfg.OutboundNetworks).Client()
 	n.tasks.atStop(n.outbound.CloseIdleConnections)
 	return nil
 }

@@ -29,7 +29,7 @@ func (n *Node) startThreads(context.Context) error {
 			Hub: n.hub, Store: store, Limits: n.cfg.Limits, IdleTimeout: n.cfg.ThreadIdleTimeout,
 			MaxJSONDepth: n.cfg.MaxJSONDepth, MaxHeldBytes: n.cfg.SendQueueBytes,
 		}
-		endpoint.Limits.TextBytes = min(n.cfg.Limits.TextBytes, n.cfg.ThreadMaxContentBytes)
+		endpoint.Limits.TextBytes = min(n.cfg.Limits.TextBytes, n.cfg.MaxThreadTextBytes)
 		n.endpoints["/chat/ws"] = endpoint.Accept
 	}
 	if n.stateRunner != nil {
@@ -37,7 +37,7 @@ func (n *Node) startThreads(context.Context) error {
 			Gateway: n.gateway, Jobs: n.stores.State.Jobs, Partitions: n.stateRunner.Partitions, PartitionCount: n.stores.Log.Partitions(),
 			Publish: n.signals.Publish, Keyring: n.keyring, Client: n.outbound, Logger: n.logger,
 			Timeout: n.cfg.AgentTimeout, Backoff: n.cfg.AgentBackoff, Attempts: n.cfg.AgentAttempts, ContextBytes: n.cfg.AgentContextBytes,
-			MaxJobs: n.cfg.AgentJobs, MaxTenantJobs: n.cfg.AgentJobsPerTenant,
+			MaxJobs: n.cfg.MaxAgentJobs, MaxTenantJobs: n.cfg.MaxAgentJobsPerTenant,
 		})
 		n.stateRunner.Watch(worker.Stored)
 		n.tasks.loop(worker.Run)

@@ -17,7 +17,7 @@ import (
 )
 
 // ErrForbiddenAddress is the cause of a request to an address that the operator has not allowed.
-var ErrForbiddenAddress = errors.New("the address is private or reserved, and not in allowed_networks")
+var ErrForbiddenAddress = errors.New("the address is private or reserved, and not in outbound_networks")
 
 // reserved lists what is not public although netip calls it global unicast. The last four carry an
 // IPv4 address inside an IPv6 one.

@@ -84,7 +84,7 @@ func (a *Announcer) note(u user, online bool) {
 	}
 	if len(waiting) < maxWaiting && a.audience.Listening(c.Tenant) {
 		waiting[u] = c
-		rouse(a.wake)
+		wait.Rouse(a.wake)
 	}
 }
 

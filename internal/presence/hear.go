@@ -3,6 +3,7 @@ package presence
 import (
 	"time"
 
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -89,7 +90,7 @@ func (t *Tracker) takeRequest(request *pb.Presence_Request) {
 	for _, shard := range request.Shards {
 		t.requested[shard%shards] = true
 	}
-	rouse(t.wake)
+	wait.Rouse(t.wake)
 }
 
 func (t *Tracker) replace(p *peer, listing *pb.Presence_Listing) {

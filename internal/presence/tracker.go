@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -85,7 +86,7 @@ func (t *Tracker) count(u user, delta int32) {
 	defer t.mu.Unlock()
 	if t.set(&t.local, u, t.local.count(u)+delta) {
 		t.changed[u] = struct{}{}
-		rouse(t.wake)
+		wait.Rouse(t.wake)
 	}
 }
 
@@ -112,11 +113,4 @@ func (t *Tracker) holders(u user) (n int) {
 		}
 	}
 	return n
-}
-
-func rouse(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -13,6 +13,8 @@ import (
 
 	"github.com/gobwas/ws"
 	"github.com/gobwas/ws/wsutil"
+
+	"github.com/roomlog/roomlog/internal/wait"
 )
 
 // silenceLimit is over two of a node's pings by default. A connection that is silent for longer is replaced.
@@ -138,10 +140,7 @@ func (f *follower) handle(next frame) error {
 			return &refusal{text: err.Error()}
 		}
 		f.cursor.Store(next.Payload.Message.Seq)
-		select {
-		case f.moved <- struct{}{}:
-		default:
-		}
+		wait.Rouse(f.moved)
 	}
 	return nil
 }

@@ -82,7 +82,7 @@ func (j *job) backend() domain.Caller { return domain.Backend(j.room.Tenant) }
 // attempt reads everything afresh, so that a retry knows of a deletion or of a corrected agent.
 func (j *job) attempt(ctx context.Context) (string, error) {
 	// The projection may be far behind, as in a rebuild. Only the owner knows whether the job still waits.
-	room, err := j.cfg.Gateway.Do(ctx, j.backend().On(j.room.ID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}}))
+	room, err := j.cfg.Gateway.Do(ctx, j.backend().On(j.room.ID, domain.GetRoom()))
 	if err != nil {
 		return "", err
 	}
@@ -101,7 +101,7 @@ func (j *job) attempt(ctx context.Context) (string, error) {
 }
 
 func (j *job) agent(ctx context.Context) (agent *pb.Agent, key string, err error) {
-	reply, err := j.cfg.Gateway.Do(ctx, j.backend().On("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}))
+	reply, err := j.cfg.Gateway.Do(ctx, j.backend().On("", domain.GetTenant()))
 	if err != nil {
 		return nil, "", err
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/seal"
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/projections/state"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -95,10 +96,7 @@ func (w *Worker) Stored(batches []projections.Batch) {
 	for _, batch := range batches {
 		for _, record := range batch.Records {
 			if slices.ContainsFunc(record.Events, changesJobs) {
-				select {
-				case w.wake <- struct{}{}:
-				default:
-				}
+				wait.Rouse(w.wake)
 				return
 			}
 		}

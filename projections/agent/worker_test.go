@@ -95,7 +95,7 @@ func (s *scene) delete(j *job) {
 }
 
 func (s *scene) room(j *job) *pb.Reply {
-	return s.must(j.backend(), j.room.ID, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}})
+	return s.must(j.backend(), j.room.ID, domain.GetRoom())
 }
 
 func (s *scene) eventually(what string, holds func() bool) {

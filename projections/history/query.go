@@ -28,7 +28,6 @@ const (
 
 var (
 	errUnavailable = domain.Refuse(domain.CodeUnavailable, "history is unavailable; try again")
-	errRoomDeleted = domain.Refuse(domain.CodeNotFound, "room not found")
 )
 
 var lookUps = promauto.NewCounter(prometheus.CounterOpts{
@@ -151,7 +150,7 @@ func (s *Store) explainGap(ctx context.Context, room domain.Stream, what string,
 	case err != nil:
 		return err
 	case deleted > 0:
-		return errRoomDeleted
+		return domain.ErrNoRoom
 	}
 	return fmt.Errorf("%w: ClickHouse lacks %s %d of %s", errUnavailable, what, number, room.Key())
 }

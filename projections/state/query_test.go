@@ -69,7 +69,7 @@ func TestRoomsAreThoseOfActiveMembersByNewestActivity(t *testing.T) {
 	check(t, err)
 	want := map[Membership]bool{}
 	for _, l := range listings {
-		reply := s.Do(as("bob").On(l.Room.Id, &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}})).Reply
+		reply := s.Do(as("bob").On(l.Room.Id, domain.GetRoom())).Reply
 		if !l.Room.EqualVT(reply.Room) || !l.Member.EqualVT(reply.Member) {
 			t.Errorf("got %v, want %v", l, reply)
 		}

@@ -76,7 +76,7 @@ func (s *Store) RoomByNumber(ctx context.Context, tenant string, number int64) (
 		number, label(tenant)).Scan(&roomID)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
-		return "", domain.Refuse(domain.CodeNotFound, "room not found")
+		return "", domain.ErrNoRoom
 	case err != nil:
 		return "", fmt.Errorf("find a room in Postgres: %w", err)
 	}

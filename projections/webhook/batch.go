@@ -100,7 +100,7 @@ func (w *Worker) readBatch(room domain.Stream) (*batch, error) {
 }
 
 func (w *Worker) readSettings(tenant string) (*pb.TenantSettings, error) {
-	reply, err := w.cfg.Gateway.Do(w.working, domain.Backend(tenant).On("", &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}))
+	reply, err := w.cfg.Gateway.Do(w.working, domain.Backend(tenant).On("", domain.GetTenant()))
 	return reply.GetTenant().GetSettings(), err
 }
 

@@ -134,10 +134,7 @@ func (c *chore) start() {
 		c.w.goroutines.Go(c.run)
 		return
 	}
-	select {
-	case c.started <- struct{}{}:
-	default:
-	}
+	wait.Rouse(c.started)
 }
 
 func (c *chore) run() {

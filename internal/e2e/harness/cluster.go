@@ -41,7 +41,7 @@ func newCluster(stores storetest.Stores, settings []string) *Cluster {
 		"ROOMLOG_CLICKHOUSE_URL=" + stores.ClickHouseURL,
 		"ROOMLOG_CLUSTER_SECRET=the-cluster-secret",
 		"ROOMLOG_ENCRYPTION_KEY=the-encryption-key",
-		"ROOMLOG_ALLOWED_NETWORKS=127.0.0.0/8",
+		"ROOMLOG_OUTBOUND_NETWORKS=127.0.0.0/8",
 		"ROOMLOG_ALLOWED_ORIGINS=" + AllowedOrigin,
 		"MASTER_API_KEY=" + MasterKey,
 		"DEFAULT_RATE_LIMIT=100000",
