@@ -72,7 +72,7 @@ func (s opsScene) checkTables(t *testing.T, c *harness.Cluster) {
 	equal(t, harness.Count(t, pg, `SELECT read_seq FROM roomlog.members WHERE user_id = 'bob' AND room_number = (SELECT number FROM roomlog.rooms WHERE id = $1)`, s.room), 10)
 	equal(t, harness.Count(t, pg, `SELECT count(*) FROM roomlog.credentials WHERE tenant_id = $1`, s.ID), 1)
 	equal(t, harness.Count(t, ch, `SELECT count() FROM messages WHERE room_id = ?`, s.room), 12)
-	equal(t, harness.Count(t, ch, `SELECT count() FROM messages WHERE text LIKE '%regrettable%'`), 0)
+	equal(t, harness.Count(t, ch, `SELECT count() FROM messages WHERE content LIKE '%regrettable%'`), 0)
 	equal(t, opsLeftovers(t, c), 0)
 }
 

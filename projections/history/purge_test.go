@@ -40,7 +40,7 @@ func TestWhatWasTakenBackLeavesTheViewsAtOnceAndTheDiskWithAPurge(t *testing.T) 
 	f := newFixture(t)
 	kept, doomed := f.withSecrets()
 	ofRoom := "room_id = '" + doomed.ID + "'"
-	if n := f.count("messages WHERE text LIKE '%secret%'") + f.count("messages WHERE "+ofRoom) + f.count("room_events WHERE "+ofRoom); n != 0 {
+	if n := f.count("messages WHERE content LIKE '%secret%'") + f.count("messages WHERE "+ofRoom) + f.count("room_events WHERE "+ofRoom); n != 0 {
 		t.Errorf("the views show %d rows that were taken back", n)
 	}
 	f.onlyMutations()

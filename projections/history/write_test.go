@@ -79,7 +79,7 @@ func TestPartitionsAdvanceApart(t *testing.T) {
 	if want := []eventlog.Position{{}, {}, position(2), position(9)}; !slices.Equal(got, want) {
 		t.Errorf("the checkpoints are %v, want %v", got, want)
 	}
-	if f.count("messages WHERE kafka_partition = 2 AND kafka_offset = 1") != 1 {
+	if f.count("messages WHERE kafka_partition = 2 AND revision_kafka_offset = 1") != 1 {
 		t.Error("the message lost its place in the log")
 	}
 }

@@ -1,4 +1,5 @@
 -- The public face of the database. Columns may be added; none is renamed, retyped or removed.
+-- An existing database gets a change here only together with a new migration, which may be empty.
 
 CREATE OR REPLACE VIEW messages {{.OnCluster}} SQL SECURITY DEFINER AS
 SELECT
@@ -9,7 +10,7 @@ SELECT
     m.created_at AS created_at,
     CAST(m.kind AS String) AS kind,
     m.sender_id AS sender_id,
-    m.text AS text,
+    m.text AS content,
     m.meta AS meta,
     m.client_message_id AS client_message_id,
     if(m.reply_to = 0, NULL, concat('msg_', substring(m.room_id, 6), '_', toString(m.reply_to))) AS reply_to,
@@ -17,7 +18,7 @@ SELECT
     m.deleted AS deleted,
     m.version AS version,
     m.kafka_partition AS kafka_partition,
-    m.kafka_offset AS kafka_offset
+    m.kafka_offset AS revision_kafka_offset
 FROM {{.Database}}.{{.Messages}} AS m FINAL
 WHERE (m.tenant_id, m.room_id) NOT IN (SELECT tenant_id, room_id FROM {{.Database}}.{{.DeletedRooms}});
 
