@@ -73,6 +73,9 @@ func (s opsScene) checkTables(t *testing.T, c *harness.Cluster) {
 	equal(t, harness.Count(t, pg, `SELECT count(*) FROM roomlog.credentials WHERE tenant_id = $1`, s.ID), 1)
 	equal(t, harness.Count(t, ch, `SELECT count() FROM messages WHERE room_id = ?`, s.room), 12)
 	equal(t, harness.Count(t, ch, `SELECT count() FROM messages WHERE content LIKE '%regrettable%'`), 0)
+	// A rebuild fills its tables without this index and with this setting.
+	equal(t, harness.Count(t, pg, `SELECT count(*) FROM pg_indexes WHERE schemaname = 'roomlog' AND indexname = 'message_keys_pkey'`), 1)
+	equal(t, harness.Count(t, ch, `SELECT count() FROM system.tables WHERE database = currentDatabase() AND engine_full LIKE '%min_parts_to_merge%'`), 0)
 	equal(t, opsLeftovers(t, c), 0)
 }
 

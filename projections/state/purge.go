@@ -37,10 +37,15 @@ func planRemoval(p *plan, numbers arrays) {
 	for _, table := range []string{"members", "jobs"} {
 		numbers.queue(p.Batch, `DELETE FROM `+table+` WHERE room_number = ANY ($1)`)
 	}
+	const leave = `INSERT INTO purges SELECT * FROM unnest($1::bigint[]) p (room_number)`
+	if p.keysUnindexed {
+		numbers.queue(p.Batch, leave)
+		return
+	}
 	for _, table := range PurgedTables {
 		numbers.queue(p.Batch, removeSome(table))
 	}
-	numbers.queue(p.Batch, `INSERT INTO purges SELECT * FROM unnest($1::bigint[]) p (room_number) WHERE `+hasRows())
+	numbers.queue(p.Batch, leave+` WHERE `+hasRows())
 }
 
 // Purge removes some of the rows that deleted rooms have left, and reports whether there are more.

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 
+	"github.com/jackc/pgx/v5"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/roomlog/roomlog/internal/eventlog"
@@ -23,6 +24,9 @@ type Scratch struct {
 	m      *Maintenance
 	store  *Store
 	schema string
+	// keyIndex is the statement that gives message_keys its index back, until Settle has run it.
+	// To build the index at once costs a third of what it does row by row.
+	keyIndex string
 }
 
 // NewScratch creates empty tables for a log, after dropping any that an earlier run has left.
@@ -31,6 +35,9 @@ func (m *Maintenance) NewScratch(ctx context.Context, id eventlog.Identity) (*Sc
 	err := m.dropSchemas(ctx, scratchPrefix)
 	if err == nil {
 		err = migrateSchema(ctx, m.url, s.schema)
+	}
+	if err == nil {
+		err = s.dropKeyIndex(ctx)
 	}
 	if err == nil {
 		s.store, err = openSchema(ctx, m.url, s.schema, m.partitions)
@@ -42,6 +49,22 @@ func (m *Maintenance) NewScratch(ctx context.Context, id eventlog.Identity) (*Sc
 		return nil, errors.Join(err, s.Drop(context.WithoutCancel(ctx)))
 	}
 	return s, nil
+}
+
+func (s *Scratch) dropKeyIndex(ctx context.Context) error {
+	var drop string
+	err := s.m.conn.QueryRow(ctx, `
+		SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', $1::text, conname),
+		       format('ALTER TABLE %s ADD CONSTRAINT %I %s', $1::text, conname, pg_get_constraintdef(oid))
+		FROM pg_constraint WHERE conrelid = $1::text::regclass AND contype = 'p'`, quoted(s.schema)+".message_keys",
+	).Scan(&drop, &s.keyIndex)
+	if err == nil {
+		_, err = s.m.conn.Exec(ctx, drop)
+	}
+	if err != nil {
+		return fmt.Errorf("prepare the new tables in Postgres: %w", err)
+	}
+	return nil
 }
 
 // Drop closes the tables, and removes them unless they have been swapped in.
@@ -75,16 +98,26 @@ func (s *Scratch) Write(ctx context.Context, batches []projections.Batch) error 
 	writers := min(runtime.GOMAXPROCS(0), maxScratchWriters)
 	var all errgroup.Group
 	for share := range slices.Chunk(batches, max((len(batches)+writers-1)/writers, 1)) {
-		all.Go(func() error { return s.store.Write(ctx, share) })
+		all.Go(func() error {
+			return s.store.write(ctx, &plan{Batch: &pgx.Batch{}, keysUnindexed: s.keyIndex != ""}, share)
+		})
 	}
 	return all.Wait()
 }
 
-// Settle gives the planner the statistics that the tables need once they serve.
+// Settle gives the tables the index and the statistics that they need to serve. It must come before Swap.
 func (s *Scratch) Settle(ctx context.Context) error {
+	if _, err := s.m.conn.Exec(ctx, `SET LOCAL maintenance_work_mem = '256MB'; `+s.keyIndex); err != nil {
+		return fmt.Errorf("index the new tables in Postgres: %w", err)
+	}
+	s.keyIndex = ""
 	err := execEach(ctx, s.m.conn, `SELECT format('ANALYZE %I.%I', schemaname, tablename) FROM pg_tables WHERE schemaname = $1`, s.schema)
 	if err != nil {
 		return fmt.Errorf("analyze the new tables in Postgres: %w", err)
 	}
-	return nil
+	// Deleted rooms have kept their rows so far.
+	for more := true; more && err == nil; {
+		more, err = s.store.Purge(ctx)
+	}
+	return err
 }

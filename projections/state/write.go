@@ -69,6 +69,8 @@ type plan struct {
 	*pgx.Batch
 	copies []bulkCopy
 	err    error
+	// keysUnindexed is set while message_keys has no index, and so must not be searched.
+	keysUnindexed bool
 }
 
 type bulkCopy struct {
@@ -85,10 +87,14 @@ func (p *plan) encode(m interface{ MarshalVT() ([]byte, error) }) []byte {
 
 // Write implements projections.Sink, in one transaction.
 func (s *Store) Write(ctx context.Context, batches []projections.Batch) error {
+	return s.write(ctx, &plan{Batch: &pgx.Batch{}}, batches)
+}
+
+func (s *Store) write(ctx context.Context, p *plan, batches []projections.Batch) error {
 	if len(batches) == 0 {
 		return nil
 	}
-	p, err := s.planWrite(ctx, batches)
+	err := s.planWrite(ctx, p, batches)
 	if err == nil {
 		err = s.commit(ctx, p)
 	}
@@ -99,19 +105,18 @@ func (s *Store) Write(ctx context.Context, batches []projections.Batch) error {
 }
 
 // planWrite does the work that takes time, because the transaction may not idle.
-func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*plan, error) {
+func (s *Store) planWrite(ctx context.Context, p *plan, batches []projections.Batch) error {
 	parts, rooms := newParts(), roomRefs{}
 	for _, b := range batches {
 		for _, rec := range b.Records {
 			if err := parts.fold(rooms, b.Partition, rec.Record); err != nil {
-				return nil, fmt.Errorf("partition %d, offset %d: %w", b.Partition, rec.Offset, err)
+				return fmt.Errorf("partition %d, offset %d: %w", b.Partition, rec.Offset, err)
 			}
 		}
 	}
 	if err := rooms.findNumbers(ctx, s.core); err != nil {
-		return nil, err
+		return err
 	}
-	p := &plan{Batch: &pgx.Batch{}}
 	p.Queue("BEGIN")
 	planCheckpoints(p, batches)
 	planClaims(p, batches)
@@ -121,7 +126,7 @@ func (s *Store) planWrite(ctx context.Context, batches []projections.Batch) (*pl
 			part.plan(p)
 		}
 	}
-	return p, p.err
+	return p.err
 }
 
 func (ps parts) fold(rooms roomRefs, partition int32, rec *pb.Record) error {

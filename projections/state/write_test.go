@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/projections"
@@ -91,7 +93,8 @@ func TestAFrozenWriterDoesNotBlockItsSuccessor(t *testing.T) {
 			s.post("ann", room, "hello", "k")
 			batches := s.take()
 
-			p, err := s.store.planWrite(t.Context(), batches)
+			p := &plan{Batch: &pgx.Batch{}}
+			err := s.store.planWrite(t.Context(), p, batches)
 			check(t, err)
 			frozen, err := s.store.core.Acquire(t.Context())
 			check(t, err)
@@ -222,7 +225,8 @@ func TestAMessageUpdatesTwoRowsAndNoIndex(t *testing.T) {
 	s.flush()
 	s.post("user-7", room, "hello", "")
 	s.post("user-7", room, "again", "")
-	p, err := s.store.planWrite(t.Context(), s.take())
+	p := &plan{Batch: &pgx.Batch{}}
+	err := s.store.planWrite(t.Context(), p, s.take())
 	check(t, err)
 	var before, after [3]int
 	const counts = `
