@@ -675,9 +675,11 @@ channels:
           properties:
             type: {const: error}
             message: *text
-            code: {type: string, enum: [invalid, too_large, unauthenticated, forbidden, not_found, key_taken, internal, unavailable, no_reply]}
+            code:
+              type: string
+              enum: [VALIDATION_ERROR, PAYLOAD_TOO_LARGE, AUTHENTICATION_ERROR, FORBIDDEN, NOT_FOUND, DUPLICATE_CLIENT_MESSAGE_ID, INTERNAL_ERROR, UNAVAILABLE, NO_REPLY]
             thread_id: *uuid
-            job_id: {<<: *id, description: With `no_reply`.}
+            job_id: {<<: *id, description: With `NO_REPLY`.}
 
 # An action is the server's: it receives what clients send.
 operations:

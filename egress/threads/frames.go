@@ -5,12 +5,14 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress/wire"
+	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-// codeNoReply is the code of an error frame that ends a job. The others are the domain's.
-const codeNoReply = "no_reply"
+// codeNoReply is the code of an error frame that ends a job. The protocol's document gives errors no
+// code, so refusals have those of the REST API.
+const codeNoReply = "NO_REPLY"
 
 func begin(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
 
@@ -21,7 +23,7 @@ func refusalFrame(threadID string, refusal *domain.Error) wire.Frame {
 	if refusal.Code == domain.CodeRateLimited {
 		return nil
 	}
-	w := begin("error").String("message", refusal.Message).String("code", string(refusal.Code))
+	w := begin("error").String("message", refusal.Message).String("code", apicode.Of(refusal.Code))
 	if uuid.Validate(threadID) == nil {
 		w.String("thread_id", threadID)
 	}

@@ -88,7 +88,7 @@ func TestThreadsAreRoomsWithAnAgent(t *testing.T) {
 	bob := tn.ThreadSocket("bob", false)
 	for _, frame := range []object{threadSend(thread, "mine"), {"type": "history", "thread_id": thread}} {
 		bob.Send(frame)
-		equal(t, bob.Next("error").Get("[code,thread_id]").Value(), []string{"forbidden", thread})
+		equal(t, bob.Next("error").Get("[code,thread_id]").Value(), []string{"FORBIDDEN", thread})
 	}
 	equal(t, tn.As("bob").Get("/threads").Get("threads").Raw, "[]")
 
@@ -111,7 +111,7 @@ func TestThreadsCredentials(t *testing.T) {
 	kept, refreshed := a.Anonymous(t).Dial("/chat/ws?key="+issued.Get("key").Str), a.Anonymous(t).Dial("/chat/ws?key="+issued.Get("key").Str)
 	refreshed.Send(object{"type": "auth.refresh", "token": tn.Token("ann")})
 	refreshed.Send(object{"type": "auth.refresh", "token": tn.Token("bob")})
-	equal(t, refreshed.Next("error").Get("code"), "unauthenticated")
+	equal(t, refreshed.Next("error").Get("code"), "AUTHENTICATION_ERROR")
 	tn.As("ann").Do(http.MethodDelete, "/keys/"+issued.Get("key_id").Str, nil)
 	equal(t, kept.AwaitClose(), 1008)
 	threadAsk(refreshed, uuid.NewString(), "still here")
