@@ -356,8 +356,8 @@ channels:
         summary: A room's name, metadata or owner has changed
         payload:
           <<: *closed
-          required: [type, room_id, version, name, metadata]
-          properties: {type: {const: room.updated}, <<: *roomEvent, name: *optionalText, metadata: *optionalText, actor_id: *actor}
+          required: [type, room_id, version, name, metadata, owner_id]
+          properties: {type: {const: room.updated}, <<: *roomEvent, name: *optionalText, metadata: *optionalText, owner_id: *optionalText, actor_id: *actor}
       roomRemoved:
         name: room.removed
         summary: The user is no longer in a room

@@ -44,6 +44,11 @@ func describe(e *pb.Event) (kind string, fields func(*jsonio.Writer)) {
 		return "room.updated", func(w *jsonio.Writer) {
 			writeNullable(w, "name", body.RoomUpdated.Name)
 			writeNullable(w, "metadata", body.RoomUpdated.Metadata)
+			if owner := body.RoomUpdated.OwnerId; owner != "" {
+				w.String("owner_id", owner)
+			} else {
+				w.Null("owner_id")
+			}
 			actor(w)
 		}
 	}
