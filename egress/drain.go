@@ -5,11 +5,12 @@ import (
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/wait"
 )
 
-// ErrShutdown is the cause with which the sessions of a node that is stopping end.
-var ErrShutdown = domain.Refuse(domain.CodeUnavailable, "this node is shutting down; reconnect and resume")
+// errShutdown is the cause with which the sessions of a node that is stopping end.
+var errShutdown = domain.Refuse(domain.CodeUnavailable, "this node is shutting down; reconnect and resume")
 
 // Drain refuses new sessions and ends the others one by one over a time, so that their clients do
 // not all arrive at the next node at once.
@@ -28,6 +29,6 @@ func (h *Hub) Drain(ctx context.Context, spread time.Duration) {
 		if due := time.Until(began.Add(time.Duration(i) * gap)); due > time.Millisecond {
 			wait.For(ctx, due)
 		}
-		s.end(ErrShutdown, closeGoingAway)
+		s.end(errShutdown, wire.CloseGoingAway)
 	}
 }

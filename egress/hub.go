@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/auth"
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -164,14 +165,14 @@ func (h *Hub) abandon(partition int32) {
 	for _, sessions := range h.users {
 		for _, s := range sessions {
 			if s.unwatched() {
-				s.conn.Close(closeInternal, errUnreadable.Message)
+				s.conn.Close(wire.CloseInternal, errUnreadable.Message)
 			}
 		}
 	}
 	for _, subs := range h.rooms {
 		if h.partitionOf(subs[0].room) == partition {
 			for _, sub := range subs {
-				sub.session.conn.Close(closeInternal, errUnreadable.Message)
+				sub.session.conn.Close(wire.CloseInternal, errUnreadable.Message)
 			}
 		}
 	}

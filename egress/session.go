@@ -12,26 +12,13 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-// The close codes of RFC 6455 that sessions use.
-const (
-	closeGoingAway = 1001
-	// ClosePolicy tells a client that reconnecting as it is will not help.
-	ClosePolicy   = 1008
-	closeInternal = 1011
-)
-
-var (
-	errExpired = domain.Refuse(domain.CodeUnauthenticated, "the token has expired")
-	errRevoked = domain.Refuse(domain.CodeUnauthenticated, "the credential has been revoked")
-)
-
 // Protocol is a wire protocol's side of a session. Its methods may be called under the hub's lock:
-// they must not block, and of the session they may use only Caller and Identity.
+// they must not block, and of the session they may use only Caller, Identity and Push.
 type Protocol interface {
 	// Event gets the events of the rooms that the session follows, each room's in order.
 	Event(d *Delivery)
 	// Farewell returns the last frame before the session is closed for a cause, or nil.
-	// The cause is ErrShutdown, or has domain.CodeUnauthenticated.
+	// Its code is domain.CodeUnavailable for a shutdown, and else domain.CodeUnauthenticated.
 	Farewell(cause *domain.Error) wire.Frame
 }
 
@@ -71,7 +58,7 @@ func (s *Session) Start(ctx context.Context, protocol Protocol) error {
 	s.hub.mu.Lock()
 	if s.hub.draining {
 		s.hub.mu.Unlock()
-		return ErrShutdown
+		return errShutdown
 	}
 	if s.unwatched() {
 		s.hub.mu.Unlock()
@@ -89,6 +76,22 @@ func (s *Session) Start(ctx context.Context, protocol Protocol) error {
 		s.present.Store(true)
 	}
 	return nil
+}
+
+// Open is Start, then FollowAll, and then a last step unless that is nil. If any of them fails, the
+// session is left closed.
+func (s *Session) Open(ctx context.Context, protocol Protocol, then func(context.Context) error) error {
+	if err := s.Start(ctx, protocol); err != nil {
+		return err
+	}
+	err := s.FollowAll(ctx)
+	if err == nil && then != nil {
+		err = then(ctx)
+	}
+	if err != nil {
+		s.Close()
+	}
+	return err
 }
 
 // Switch hands the session to another protocol, with no subscriptions.
@@ -117,13 +120,6 @@ func (s *Session) Close() {
 	}
 }
 
-// unwatched reports, under the hub's lock, whether the hub would miss the credential's revocation.
-func (s *Session) unwatched() bool {
-	h, tenant := s.hub, s.Caller().Tenant
-	return len(h.stopped) > 0 &&
-		(h.stopped[h.partitionOf(domain.TenantStream(tenant))] || h.stopped[h.partitionOf(domain.UserStream(tenant, s.user))])
-}
-
 func (s *Session) userKey() string { return domain.UserStream(s.Caller().Tenant, s.user).Key() }
 
 // Identity returns who is on the socket, with their current profile.
@@ -131,52 +127,6 @@ func (s *Session) Identity() *auth.Identity { return s.identity.Load() }
 
 // Caller returns whose commands the socket carries.
 func (s *Session) Caller() domain.Caller { return s.Identity().Caller }
-
-// Refresh replaces the socket's credential with a token for the same user.
-func (s *Session) Refresh(ctx context.Context, token string) error {
-	id, err := s.hub.Auth.SocketToken(ctx, token)
-	if err != nil {
-		return err
-	}
-	if id.Tenant != s.Caller().Tenant || id.User != s.user {
-		return domain.Refuse(domain.CodeUnauthenticated, "the token is for another user")
-	}
-	if err := s.adopt(ctx, id); err != nil {
-		// The old credential is no longer watched, and the new one is in doubt.
-		s.conn.Close(closeInternal, "the token could not be checked; reconnect and resume")
-		return err
-	}
-	return nil
-}
-
-// adopt lets the hub watch over a credential, and then checks it once more: the hub may have passed
-// its revocation since it was first checked.
-func (s *Session) adopt(ctx context.Context, id *auth.Identity) error {
-	s.hub.mu.Lock()
-	s.identity.Store(id)
-	if s.expiry != nil {
-		s.expiry.Stop()
-	}
-	if !id.ExpiresAt.IsZero() {
-		s.expiry = time.AfterFunc(time.Until(id.ExpiresAt), func() { s.end(errExpired, ClosePolicy) })
-	}
-	s.hub.mu.Unlock()
-	fresh, err := s.hub.Auth.Recheck(ctx, id)
-	if err != nil {
-		return err
-	}
-	s.identity.CompareAndSwap(id, fresh)
-	return nil
-}
-
-// accountEvent takes an event of the session's user or tenant, under the hub's lock.
-func (s *Session) accountEvent(e *pb.Event) {
-	if id := s.Identity().After(e); id != nil {
-		s.identity.Store(id)
-	} else {
-		s.endLocked(errRevoked, ClosePolicy)
-	}
-}
 
 func (s *Session) end(cause *domain.Error, code int) {
 	s.hub.mu.Lock()
@@ -203,4 +153,16 @@ func (s *Session) Submit(target string, cmd *pb.Command, reply func(*pb.Reply, e
 	}
 	slot := s.conn.Reserve()
 	s.hub.Gateway.Submit(s.Caller().On(target, cmd), func(r *pb.Reply, err error) { slot.Fill(reply(r, err)) })
+}
+
+// Push sends an event's frame, if it has one. The user's own event waits for the replies that are
+// due, so that an acknowledgement comes before the message that it acknowledges.
+func (s *Session) Push(d *Delivery, frame wire.Frame) {
+	switch {
+	case frame == nil:
+	case d.ActorId == s.user:
+		s.conn.PushAfterReplies(frame)
+	default:
+		s.conn.Push(frame)
+	}
 }

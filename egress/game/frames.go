@@ -3,10 +3,10 @@ package game
 import (
 	"cmp"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -25,16 +25,12 @@ var errorCodes = map[domain.Code]string{
 	domain.CodeKeyTaken:        "DUPLICATE_CLIENT_MESSAGE_ID",
 }
 
-var writers = sync.Pool{New: func() any { return &jsonio.Writer{} }}
-
 // appendFrame adds one frame to dst. The request's id goes on the envelope and in the payload.
 func appendFrame(dst wire.Frame, kind, requestID string, payload func(*jsonio.Writer)) wire.Frame {
-	w := writers.Get().(*jsonio.Writer)
-	defer writers.Put(w)
-	w.Reset()
-	w.Begin().String("type", kind).OptString("request_id", requestID).Object("payload").OptString("request_id", requestID)
-	payload(w)
-	return wire.AppendText(dst, w.End().End().Bytes())
+	return egress.AppendFrame(dst, kind, func(w *jsonio.Writer) {
+		payload(w.OptString("request_id", requestID).Object("payload").OptString("request_id", requestID))
+		w.End()
+	})
 }
 
 func ackFrame(requestID string, result func(*jsonio.Writer)) wire.Frame {

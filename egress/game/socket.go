@@ -3,11 +3,10 @@
 package game
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"sync/atomic"
-
-	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress"
@@ -37,7 +36,7 @@ func (e *Endpoint) Accept(ctx context.Context, req *wire.Request, conn *wire.Con
 		return nil, egress.Reject(err, http.StatusUnauthorized)
 	}
 	conn.Push(errorFrame("", domain.Refuse(domain.CodeUnauthenticated, "%s", refusal.Message)))
-	conn.Close(egress.ClosePolicy, "UNAUTHENTICATED")
+	conn.Close(wire.ClosePolicy, "UNAUTHENTICATED")
 	return nil, nil
 }
 
@@ -49,19 +48,14 @@ func (e *Endpoint) Adopt(conn *wire.Conn, session *egress.Session) wire.Handler 
 }
 
 func (e *Endpoint) newSocket(conn *wire.Conn, session *egress.Session) *socket {
-	s := &socket{endpoint: e, conn: conn, session: session, user: session.Caller().User}
-	if e.FramesPerSecond > 0 {
-		s.limiter = rate.NewLimiter(rate.Limit(e.FramesPerSecond), e.FramesPerSecond)
-	}
-	return s
+	return &socket{endpoint: e, conn: conn, session: session, limit: egress.NewFrameLimit(e.FramesPerSecond)}
 }
 
 type socket struct {
 	endpoint *Endpoint
 	conn     *wire.Conn
 	session  *egress.Session
-	user     string
-	limiter  *rate.Limiter
+	limit    egress.FrameLimit
 	// seat is the room joined, or nil. The reader sets it; the hub reads it, and clears it on a removal.
 	seat atomic.Pointer[seat]
 }
@@ -75,8 +69,6 @@ type seat struct {
 	over atomic.Bool
 }
 
-var errRateLimited = domain.Refuse(domain.CodeRateLimited, "too many frames; slow down")
-
 // Message takes one frame from the client.
 func (s *socket) Message(data []byte, _ bool) {
 	var requestID string
@@ -84,10 +76,7 @@ func (s *socket) Message(data []byte, _ bool) {
 	if err == nil {
 		requestID = frame.ID("request_id")
 	}
-	if s.limiter != nil && !s.limiter.Allow() {
-		err = errRateLimited
-	}
-	if err == nil {
+	if err = cmp.Or(s.limit.Check(), err); err == nil {
 		err = s.handle(requestID, frame)
 	}
 	if err != nil {
@@ -128,16 +117,11 @@ func (s *socket) Closed() { s.session.Close() }
 func (s *socket) Event(d *egress.Delivery) {
 	at := s.seat.Load()
 	if m := d.GetMessagePosted().GetMessage(); m != nil {
-		frame := d.Frame(egress.Game, func() wire.Frame { return at.messageFrames(m) })
-		if m.SenderId == s.user {
-			s.conn.PushAfterReplies(frame)
-		} else {
-			s.conn.Push(frame)
-		}
+		s.session.Push(d, d.Frame(egress.Game, func() wire.Frame { return at.messageFrames(m) }))
 	} else if d.GetRoomEnded() != nil {
 		at.over.Store(true)
 		s.conn.PushAfterReplies(errorFrame("", domain.ErrEnded))
-	} else if d.Ends(s.user) {
+	} else if d.Ends(s.session.Caller().User) {
 		s.seat.CompareAndSwap(at, nil)
 	}
 }

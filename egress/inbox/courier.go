@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/internal/wait"
@@ -69,8 +70,8 @@ func (s *socket) Queued(seq int64, n *pb.Notification) {
 
 // open must come after the session has started, and before the 101. What is queued later is this
 // socket's to write whatever others do; what was queued before, only if no other writes it.
-func (c *courier) open(ctx context.Context, s *socket) error {
-	c.socket = s
+// If it fails, it has started nothing.
+func (c *courier) open(ctx context.Context) error {
 	box, err := c.readMailbox(ctx)
 	if err != nil {
 		return err
@@ -221,7 +222,7 @@ func (c *courier) do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
 }
 
 func notificationFrame(n *pb.Notification) wire.Frame {
-	return newFrame("notification", func(w *jsonio.Writer) {
+	return egress.NewFrame("notification", func(w *jsonio.Writer) {
 		w.String("notification_id", n.Id).String("topic", n.Topic).String("payload", n.Payload).Int("timestamp", n.CreatedAt/1e9)
 	})
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
@@ -49,24 +48,27 @@ func (e *Endpoint) Accept(ctx context.Context, req *wire.Request, conn *wire.Con
 	if !wantsInbox(req) {
 		return e.Game.Accept(ctx, req, conn)
 	}
+	s, err := e.open(ctx, req, conn)
+	if err != nil {
+		return nil, egress.Reject(err, http.StatusUnauthorized)
+	}
+	return s, nil
+}
+
+func (e *Endpoint) open(ctx context.Context, req *wire.Request, conn *wire.Conn) (*socket, error) {
 	id, err := e.Hub.Auth.Upgrade(ctx, req.Header, req.Query, req.Host)
 	if err != nil {
-		return nil, egress.Reject(err, http.StatusUnauthorized)
+		return nil, err
 	}
-	s := &socket{endpoint: e, conn: conn, session: e.Hub.NewSession(conn, id), user: id.User, opened: time.Now()}
-	if e.FramesPerSecond > 0 {
-		s.limiter = rate.NewLimiter(rate.Limit(e.FramesPerSecond), e.FramesPerSecond)
+	s := &socket{
+		endpoint: e, conn: conn, session: e.Hub.NewSession(conn, id), user: id.User, opened: time.Now(),
+		limit: egress.NewFrameLimit(e.FramesPerSecond),
 	}
-	if err := s.session.Start(ctx, s); err != nil {
-		return nil, egress.Reject(err, http.StatusUnauthorized)
-	}
+	s.courier.socket = s
 	e.audience.add(id.Tenant, 1)
-	if err = s.session.FollowAll(ctx); err == nil {
-		err = s.courier.open(ctx, s)
-	}
-	if err != nil {
-		s.Closed()
-		return nil, egress.Reject(err, http.StatusUnauthorized)
+	if err := s.session.Open(ctx, s, s.courier.open); err != nil {
+		e.audience.add(id.Tenant, -1)
+		return nil, err
 	}
 	return s, nil
 }

@@ -2,6 +2,7 @@ package inbox
 
 import (
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -14,7 +15,7 @@ func eventFrame(e *pb.Event) wire.Frame {
 	if kind == "" {
 		return nil
 	}
-	return newFrame(kind, func(w *jsonio.Writer) { fields(w.String("room_id", e.StreamId).Int("version", e.Version)) })
+	return egress.NewFrame(kind, func(w *jsonio.Writer) { fields(w.String("room_id", e.StreamId).Int("version", e.Version)) })
 }
 
 func describe(e *pb.Event) (kind string, fields func(*jsonio.Writer)) {

@@ -3,10 +3,10 @@ package inbox
 import (
 	"math/rand/v2"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
@@ -17,19 +17,9 @@ import (
 // Clients are told to come back after a random time in this range, so that they do not come at once.
 const minReconnectMillis, maxReconnectMillis = 250, 5000
 
-var writers = sync.Pool{New: func() any { return &jsonio.Writer{} }}
-
-func newFrame(kind string, fields func(*jsonio.Writer)) wire.Frame {
-	w := writers.Get().(*jsonio.Writer)
-	defer writers.Put(w)
-	w.Reset()
-	fields(w.Begin().String("type", kind))
-	return wire.Text(w.End().Bytes())
-}
-
 func errorFrame(requestID []byte, err error) wire.Frame {
 	refusal := domain.AsError(err)
-	return newFrame("error", func(w *jsonio.Writer) {
+	return egress.NewFrame("error", func(w *jsonio.Writer) {
 		if requestID != nil {
 			w.Raw("request_id", requestID)
 		}
@@ -39,14 +29,14 @@ func errorFrame(requestID []byte, err error) wire.Frame {
 }
 
 func ackFrame(requestID []byte, roomID string, sent *pb.Receipt) wire.Frame {
-	return newFrame("message.ack", func(w *jsonio.Writer) {
+	return egress.NewFrame("message.ack", func(w *jsonio.Writer) {
 		w.Raw("request_id", requestID).String("room_id", roomID).String("message_id", domain.MessageID(roomID, sent.Seq)).
 			Int("seq", sent.Seq).Time("created_at", sent.Time)
 	})
 }
 
 func refreshedFrame(requestID []byte, expiresAt time.Time) wire.Frame {
-	return newFrame("auth.refreshed", func(w *jsonio.Writer) {
+	return egress.NewFrame("auth.refreshed", func(w *jsonio.Writer) {
 		if w.Raw("request_id", requestID); !expiresAt.IsZero() {
 			w.Time("expires_at", expiresAt.UnixNano())
 		}
@@ -54,7 +44,7 @@ func refreshedFrame(requestID []byte, expiresAt time.Time) wire.Frame {
 }
 
 func shutdownFrame() wire.Frame {
-	return newFrame("server.shutdown", func(w *jsonio.Writer) {
+	return egress.NewFrame("server.shutdown", func(w *jsonio.Writer) {
 		w.Int("reconnect_after_ms", minReconnectMillis+rand.Int64N(maxReconnectMillis-minReconnectMillis))
 	})
 }
@@ -64,7 +54,7 @@ func typingFrame(roomID string, typing *pb.Typing) wire.Frame {
 	if typing.Started {
 		action = "start"
 	}
-	return newFrame("typing", func(w *jsonio.Writer) {
+	return egress.NewFrame("typing", func(w *jsonio.Writer) {
 		w.String("room_id", roomID).String("user_id", typing.UserId).String("action", action)
 	})
 }
@@ -74,7 +64,7 @@ func presenceFrame(c presence.Change) wire.Frame {
 	if c.Online {
 		status = "online"
 	}
-	return newFrame("presence.update", func(w *jsonio.Writer) {
+	return egress.NewFrame("presence.update", func(w *jsonio.Writer) {
 		w.String("user_id", c.User).String("status", status).Int("timestamp", c.At.Unix())
 	})
 }

@@ -1,10 +1,9 @@
 package inbox
 
 import (
+	"cmp"
 	"strings"
 	"time"
-
-	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress"
@@ -20,15 +19,13 @@ type socket struct {
 	courier  courier
 
 	// Only the socket's reader touches these.
-	limiter *rate.Limiter
-	typist  *typist      // nil until the client types
-	game    wire.Handler // set once the socket has switched protocols
+	limit  egress.FrameLimit
+	typist *typist      // nil until the client types
+	game   wire.Handler // set once the socket has switched protocols
 
 	// announced is the number of the last change of presence that the socket was offered. The hub's lock guards it.
 	announced uint64
 }
-
-var errRateLimited = domain.Refuse(domain.CodeRateLimited, "too many frames; slow down")
 
 // Message takes one frame from the client.
 func (s *socket) Message(data []byte, binary bool) {
@@ -44,10 +41,7 @@ func (s *socket) Message(data []byte, binary bool) {
 		s.game.Message(data, binary)
 		return
 	}
-	if s.limiter != nil && !s.limiter.Allow() {
-		err = errRateLimited
-	}
-	if err == nil {
+	if err = cmp.Or(s.limit.Check(), err); err == nil {
 		err = s.handle(req)
 	}
 	if err != nil {
@@ -91,12 +85,7 @@ func (s *socket) Event(d *egress.Delivery) {
 	if (d.GetMembersAdded() != nil && !d.Admits(s.user)) || (d.GetMembersRemoved() != nil && !d.Ends(s.user)) {
 		return
 	}
-	frame := d.Frame(egress.Inbox, func() wire.Frame { return eventFrame(d.Event) })
-	if d.ActorId == s.user {
-		s.conn.PushAfterReplies(frame)
-	} else {
-		s.conn.Push(frame)
-	}
+	s.session.Push(d, d.Frame(egress.Inbox, func() wire.Frame { return eventFrame(d.Event) }))
 }
 
 // Farewell says when to come back, or why the credential no longer holds.

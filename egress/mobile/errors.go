@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 )
@@ -76,6 +77,8 @@ func asException(err error) *exception {
 
 func errorFrame(err error) wire.Frame {
 	e := asException(err)
-	return wire.Text(begin("ERROR").Object("exception").String("message", e.message).Int("error_code", e.code).
-		Object("extra").OptString("field_name", e.field).End().End().End().Bytes())
+	return egress.NewFrame("ERROR", func(w *jsonio.Writer) {
+		w.Object("exception").String("message", e.message).Int("error_code", e.code).
+			Object("extra").OptString("field_name", e.field).End().End()
+	})
 }

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -30,8 +31,6 @@ const (
 	fieldBefore  = "from_message_timestamp_identifier"
 )
 
-func begin(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
-
 // eventFrames returns what a room's members get for an event, or nil.
 func eventFrames(e *pb.Event) wire.Frame {
 	if mark := e.GetReadMarked(); mark != nil {
@@ -42,14 +41,18 @@ func eventFrames(e *pb.Event) wire.Frame {
 	case m == nil:
 		return nil
 	case isSystem(m):
-		return wire.Text(writeMessage(begin(typeSystem), e.StreamId, m).End().Bytes())
+		return messageFrame(typeSystem, e.StreamId, m)
 	}
 	// Sending has moved the sender's read cursor, with no event of its own.
-	return appendReadNotice(wire.Text(writeMessage(begin(typeRoutable), e.StreamId, m).End().Bytes()), e.StreamId, m.CreatedAt, sender(m))
+	return appendReadNotice(messageFrame(typeRoutable, e.StreamId, m), e.StreamId, m.CreatedAt, sender(m))
+}
+
+func messageFrame(kind, roomID string, m *pb.Message) wire.Frame {
+	return egress.NewFrame(kind, func(w *jsonio.Writer) { writeMessage(w, roomID, m) })
 }
 
 func appendReadNotice(dst wire.Frame, roomID string, time int64, reader person) wire.Frame {
-	return wire.AppendText(dst, writeReadMark(begin(typeSetRead), roomID, time, reader).End().Bytes())
+	return egress.AppendFrame(dst, typeSetRead, func(w *jsonio.Writer) { writeReadMark(w, roomID, time, reader) })
 }
 
 func writeReadMark(w *jsonio.Writer, roomID string, time int64, reader person) *jsonio.Writer {

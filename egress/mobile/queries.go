@@ -23,6 +23,9 @@ const (
 	maxListBytes               = 4 << 20
 )
 
+// beginList takes no pooled writer, since a list may reach maxListBytes.
+func beginList(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
+
 func isFull(w *jsonio.Writer) bool { return len(w.Bytes()) > maxListBytes }
 
 // reply ends a frame whose payload is open, and sends it.
@@ -48,7 +51,7 @@ func (s *socket) history(frame *jsonio.Object) error {
 	if err != nil {
 		return err
 	}
-	w := begin(typeHistory).String(fieldRoom, roomID).Array("payload")
+	w := beginList(typeHistory).String(fieldRoom, roomID).Array("payload")
 	for _, m := range slices.Backward(page.Messages) {
 		writeMessage(w.Begin(), roomID, m).Bool("is_system_message", isSystem(m)).End()
 	}
@@ -65,7 +68,7 @@ func (s *socket) readMarks(frame *jsonio.Object) error {
 	if err != nil {
 		return err
 	}
-	w := begin(typeReadMarks).Array("payload")
+	w := beginList(typeReadMarks).Array("payload")
 	for members := range slices.Chunk(room.Members, membersAtOnce) {
 		ids := make([]string, len(members))
 		for i, m := range members {
@@ -112,7 +115,7 @@ func (s *socket) listRooms(frame *jsonio.Object, kind string, maxRooms int, desc
 	if len(all) > maxRooms {
 		return &exception{codeListTooLong, fmt.Sprintf("%s may have at most %d entries", fieldRooms, maxRooms), fieldRooms}
 	}
-	w := begin(kind).Array("payload")
+	w := beginList(kind).Array("payload")
 	for ids := range slices.Chunk(all, roomsAtOnce) {
 		rooms, unread, err := s.endpoint.Reads.RoomsByID(context.Background(), s.session.Caller(), ids)
 		if err != nil {

@@ -36,22 +36,20 @@ type Endpoint struct {
 
 // Accept follows the user's rooms before the 101, so that the socket gets all that is sent after it.
 func (e *Endpoint) Accept(ctx context.Context, req *wire.Request, conn *wire.Conn) (wire.Handler, error) {
-	id, err := e.authenticate(ctx, req)
+	s, err := e.open(ctx, req, conn)
 	if err != nil {
 		return nil, egress.Reject(err, http.StatusForbidden)
 	}
-	s := &socket{
-		endpoint: e, conn: conn, session: e.Hub.NewSession(conn, id), user: id.User,
-		flood: floodGauge{limit: e.FramesPerMinute, start: time.Now()},
-	}
-	if err := s.session.Start(ctx, s); err != nil {
-		return nil, egress.Reject(err, http.StatusForbidden)
-	}
-	if err := s.session.FollowAll(ctx); err != nil {
-		s.session.Close()
-		return nil, egress.Reject(err, http.StatusForbidden)
-	}
 	return s, nil
+}
+
+func (e *Endpoint) open(ctx context.Context, req *wire.Request, conn *wire.Conn) (*socket, error) {
+	id, err := e.authenticate(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	s := &socket{endpoint: e, conn: conn, session: e.Hub.NewSession(conn, id), flood: floodGauge{limit: e.FramesPerMinute, start: time.Now()}}
+	return s, s.session.Open(ctx, s, nil)
 }
 
 func (e *Endpoint) authenticate(ctx context.Context, req *wire.Request) (*auth.Identity, error) {
@@ -65,7 +63,6 @@ type socket struct {
 	endpoint *Endpoint
 	conn     *wire.Conn
 	session  *egress.Session
-	user     string
 	flood    floodGauge
 }
 
@@ -75,7 +72,7 @@ func (s *socket) Message(data []byte, _ bool) {
 		// A close waits only briefly for earlier replies, and the error must not be lost behind them.
 		s.conn.Settle()
 		s.conn.Reserve().Fill(errorFrame(errFlood))
-		s.conn.Close(egress.ClosePolicy, errFlood.Error())
+		s.conn.Close(wire.ClosePolicy, errFlood.Error())
 		return
 	}
 	frame, err := jsonio.Parse(data, s.endpoint.MaxJSONDepth)
@@ -92,14 +89,7 @@ func (s *socket) Closed() { s.session.Close() }
 
 // Event pushes messages and read marks. The protocol has no frame for anything else.
 func (s *socket) Event(d *egress.Delivery) {
-	frame := d.Frame(egress.Mobile, func() wire.Frame { return eventFrames(d.Event) })
-	switch {
-	case frame == nil:
-	case d.ActorId == s.user:
-		s.conn.PushAfterReplies(frame)
-	default:
-		s.conn.Push(frame)
-	}
+	s.session.Push(d, d.Frame(egress.Mobile, func() wire.Frame { return eventFrames(d.Event) }))
 }
 
 // Farewell is nil: no error code fits a shutdown or a lost credential, so the close frame tells.

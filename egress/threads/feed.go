@@ -96,7 +96,7 @@ func (f *feed) Event(d *egress.Delivery) {
 		}
 	})
 	if !taken {
-		f.out.Close(closeTooSlow, "too slow; reconnect and ask for history")
+		f.out.Close(wire.CloseTryAgain, "too slow; reconnect and ask for history")
 	}
 }
 
@@ -174,7 +174,7 @@ func (f *feed) checkIdle(timeout time.Duration) {
 	case left > 0:
 		f.idle.Reset(left)
 	default:
-		f.out.Close(closeIdle, "idle for "+timeout.String())
+		f.out.Close(wire.CloseNormal, "idle for "+timeout.String())
 	}
 }
 

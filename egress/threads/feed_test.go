@@ -147,7 +147,7 @@ func TestWhatIsHeldIsBounded(t *testing.T) {
 	for seq := range int64(1000) {
 		c.question(seq + 2)
 	}
-	if c.closed != closeTooSlow {
+	if c.closed != wire.CloseTryAgain {
 		t.Errorf("the close code is %d", c.closed)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
@@ -14,44 +15,47 @@ import (
 // code, so refusals have those of the REST API.
 const codeNoReply = "NO_REPLY"
 
-func begin(kind string) *jsonio.Writer { return new(jsonio.Writer).Begin().String("type", kind) }
-
-func end(w *jsonio.Writer) wire.Frame { return wire.Text(w.End().Bytes()) }
-
 // refusalFrame is nil for a rate limit, which the protocol tells by the close code alone.
 func refusalFrame(threadID string, refusal *domain.Error) wire.Frame {
 	if refusal.Code == domain.CodeRateLimited {
 		return nil
 	}
-	w := begin("error").String("message", refusal.Message).String("code", apicode.Of(refusal.Code))
-	if uuid.Validate(threadID) == nil {
-		w.String("thread_id", threadID)
-	}
-	return end(w)
+	return egress.NewFrame("error", func(w *jsonio.Writer) {
+		w.String("message", refusal.Message).String("code", apicode.Of(refusal.Code))
+		if uuid.Validate(threadID) == nil {
+			w.String("thread_id", threadID)
+		}
+	})
 }
 
-func (t *thread) beginJob(kind string, seq int64) *jsonio.Writer {
-	return begin(kind).String("thread_id", t.id).String("job_id", domain.JobID(t.roomID, seq))
+func (t *thread) jobFrame(kind string, seq int64, fields func(*jsonio.Writer)) wire.Frame {
+	return egress.NewFrame(kind, func(w *jsonio.Writer) {
+		fields(w.String("thread_id", t.id).String("job_id", domain.JobID(t.roomID, seq)))
+	})
 }
 
 func (t *thread) receivedFrame(seq int64) wire.Frame {
-	return end(t.beginJob("message_received", seq).String("id", domain.MessageID(t.roomID, seq)))
+	return t.jobFrame("message_received", seq, func(w *jsonio.Writer) { w.String("id", domain.MessageID(t.roomID, seq)) })
 }
 
 func (t *thread) failureFrame(seq int64, cause string) wire.Frame {
-	return end(t.beginJob("error", seq).String("message", cause).String("code", codeNoReply))
+	return t.jobFrame("error", seq, func(w *jsonio.Writer) { w.String("message", cause).String("code", codeNoReply) })
 }
 
 func (t *thread) tokenFrame(seq int64, content, status string, reset bool) wire.Frame {
-	w := t.beginJob("token", seq).String("content", content).String("status", status)
-	if reset {
-		w.Bool("reset", true)
-	}
-	return end(w)
+	return t.jobFrame("token", seq, func(w *jsonio.Writer) {
+		if w.String("content", content).String("status", status); reset {
+			w.Bool("reset", true)
+		}
+	})
 }
 
 func (t *thread) messageFrame(m *pb.Message) wire.Frame {
-	w := begin("message").String("id", domain.MessageID(t.roomID, m.Seq)).String("thread_id", t.id).Int("seq", m.Seq)
+	return egress.NewFrame("message", func(w *jsonio.Writer) { t.writeMessage(w, m) })
+}
+
+func (t *thread) writeMessage(w *jsonio.Writer, m *pb.Message) {
+	w.String("id", domain.MessageID(t.roomID, m.Seq)).String("thread_id", t.id).Int("seq", m.Seq)
 	switch m.Kind {
 	case pb.MessageKind_MESSAGE_KIND_TEXT:
 		w.String("role", "user")
@@ -67,5 +71,4 @@ func (t *thread) messageFrame(m *pb.Message) wire.Frame {
 	} else if m.EditedAt != 0 {
 		w.Time("edited_at", m.EditedAt)
 	}
-	return end(w)
 }

@@ -18,14 +18,6 @@ import (
 	"github.com/roomlog/roomlog/internal/jsonio"
 )
 
-// The close codes that this protocol adds to a session's.
-const (
-	closeIdle        = 1000
-	closeUnsupported = 1003
-	closeInternal    = 1011
-	closeTooSlow     = 1013
-)
-
 // Store is what sockets need of the state projection. Its errors are *domain.Error.
 type Store interface {
 	// Threads tells of each of a user's threads, with the seqs of its messages that wait for a reply, ascending.
@@ -50,22 +42,24 @@ type Endpoint struct {
 
 // Accept opens a socket that gets everything decided after its 101.
 func (e *Endpoint) Accept(ctx context.Context, req *wire.Request, conn *wire.Conn) (wire.Handler, error) {
-	id, err := e.authenticate(ctx, req)
+	s, err := e.open(ctx, req, conn)
 	if err != nil {
 		return nil, egress.Reject(err, http.StatusUnauthorized)
+	}
+	return s, nil
+}
+
+func (e *Endpoint) open(ctx context.Context, req *wire.Request, conn *wire.Conn) (*socket, error) {
+	id, err := e.authenticate(ctx, req)
+	if err != nil {
+		return nil, err
 	}
 	stream, _ := strconv.ParseBool(req.Query.Get("stream"))
 	s := &socket{endpoint: e, conn: conn, session: e.Hub.NewSession(conn, id), feed: newFeed(conn, stream, e.MaxHeldBytes)}
-	if err := s.session.Start(ctx, s.feed); err != nil {
-		return nil, egress.Reject(err, http.StatusUnauthorized)
-	}
 	// Following comes first, so that each thread is either listed or seen being created.
-	if err = s.session.FollowAll(ctx); err == nil {
-		err = e.Store.Threads(ctx, id.Caller, s.feed.learn)
-	}
-	if err != nil {
-		s.session.Close()
-		return nil, egress.Reject(err, http.StatusUnauthorized)
+	listThreads := func(ctx context.Context) error { return e.Store.Threads(ctx, id.Caller, s.feed.learn) }
+	if err := s.session.Open(ctx, s.feed, listThreads); err != nil {
+		return nil, err
 	}
 	s.feed.open(e.IdleTimeout)
 	return s, nil
@@ -89,12 +83,13 @@ type socket struct {
 // acknowledgement of its question, or inside a history.
 func (s *socket) Message(data []byte, binary bool) {
 	if binary {
-		s.conn.Close(closeUnsupported, "binary frames are not supported")
+		s.conn.Close(wire.CloseUnsupported, "binary frames are not supported")
 		return
 	}
 	s.feed.hold()
 	defer s.feed.release()
-	// The slot makes a shutdown wait for the answer.
+	// The slot makes a shutdown wait for the answer. A history is written while it is unfilled, which is
+	// safe only because nothing waits behind it: this protocol uses neither Session.Push nor a Farewell.
 	slot := s.conn.Reserve()
 	answer, threadID, err := s.handle(data)
 	if err == nil {
@@ -105,9 +100,9 @@ func (s *socket) Message(data []byte, binary bool) {
 	slot.Fill(refusalFrame(threadID, refusal))
 	switch refusal.Code {
 	case domain.CodeRateLimited:
-		s.conn.Close(egress.ClosePolicy, refusal.Message)
+		s.conn.Close(wire.ClosePolicy, refusal.Message)
 	case domain.CodeInternal:
-		s.conn.Close(closeInternal, refusal.Message)
+		s.conn.Close(wire.CloseInternal, refusal.Message)
 	}
 }
 

@@ -45,9 +45,6 @@ func (c *Conn) sealLocked(farewell Frame, patience time.Duration) {
 	c.out.addReady(farewell, controls)
 	c.flushReadyLocked()
 	c.changed.Broadcast()
-	if c.done != nil {
-		close(c.done)
-	}
 	if c.upgraded {
 		c.srv.open.Add(-1)
 	}

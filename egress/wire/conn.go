@@ -45,7 +45,6 @@ type Conn struct {
 	out      outbox
 	parcel   *parcel // while the writer has it
 	handler  Handler
-	done     chan struct{}
 	farewell Frame // the close frame, while settling
 	phase    phase
 
@@ -74,19 +73,6 @@ func newConn(s *Server, nc net.Conn, f *flusher) *Conn {
 		}
 	}
 	return c
-}
-
-// Done returns a channel that is closed when the socket closes.
-func (c *Conn) Done() <-chan struct{} {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.done == nil {
-		c.done = make(chan struct{})
-		if c.phase >= sealed {
-			close(c.done)
-		}
-	}
-	return c.done
 }
 
 func (c *Conn) release() {

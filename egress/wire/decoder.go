@@ -18,9 +18,9 @@ type violation struct {
 }
 
 var (
-	errTooBig     = &violation{codeTooBig, "message too large"}
-	errFragmented = &violation{codeTooBig, "message has too many fragments"}
-	errNotUTF8    = &violation{codeInvalidText, "text is not valid UTF-8"}
+	errTooBig     = &violation{closeTooBig, "message too large"}
+	errFragmented = &violation{closeTooBig, "message has too many fragments"}
+	errNotUTF8    = &violation{closeInvalidText, "text is not valid UTF-8"}
 )
 
 // message is a whole data message or control frame. Its zero value, whose
@@ -92,7 +92,7 @@ func (d *decoder) readHeader(in []byte) ([]byte, *violation) {
 		err = ws.CheckHeader(h, state)
 	}
 	if err != nil {
-		return nil, &violation{codeProtocolError, err.Error()}
+		return nil, &violation{closeProtocolError, err.Error()}
 	}
 	d.frame, d.headLen, d.received, d.inPayload = h, 0, 0, true
 	if h.OpCode.IsControl() {

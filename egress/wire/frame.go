@@ -37,27 +37,35 @@ func appendFrame(dst Frame, op ws.OpCode, payload []byte) Frame {
 	return append(dst, payload...)
 }
 
+// The close codes of RFC 6455 and its registry.
 const (
-	codeGoingAway     = 1001
-	codeProtocolError = 1002
-	codeInvalidText   = 1007
-	codeTooBig        = 1009
-	codeInternalError = 1011
-	codeTryAgainLater = 1013
+	CloseNormal    = 1000
+	CloseGoingAway = 1001
+	// CloseUnsupported refuses a kind of message, such as binary.
+	CloseUnsupported = 1003
+	// ClosePolicy tells a client that reconnecting as it is will not help.
+	ClosePolicy   = 1008
+	CloseInternal = 1011
+	// CloseTryAgain tells a client that fell behind to reconnect and resume.
+	CloseTryAgain = 1013
+
+	closeProtocolError = 1002
+	closeInvalidText   = 1007
+	closeTooBig        = 1009
 )
 
 var (
 	pingFrame     = appendFrame(nil, ws.OpPing, nil)
-	tooSlowFrame  = closeFrame(codeTryAgainLater, "reading too slowly: reconnect and resume")
-	noPongFrame   = closeFrame(codeGoingAway, "no answer to ping")
-	shutdownFrame = closeFrame(codeGoingAway, "server shutting down")
+	tooSlowFrame  = closeFrame(CloseTryAgain, "reading too slowly: reconnect and resume")
+	noPongFrame   = closeFrame(CloseGoingAway, "no answer to ping")
+	shutdownFrame = closeFrame(CloseGoingAway, "server shutting down")
 )
 
 // closeFrame is always well formed, since a peer answers a malformed close
 // with an error of its own and never shows the reason.
 func closeFrame(code int, reason string) Frame {
 	if !validCloseCode(code) {
-		code = codeInternalError
+		code = CloseInternal
 	}
 	const maxReason = ws.MaxControlFramePayloadSize - 2
 	reason = strings.ToValidUTF8(reason[:min(len(reason), maxReason)], "")

@@ -52,7 +52,7 @@ func TestAcceptChoosesTheRefusal(t *testing.T) {
 			equal(t, header.Get("X-Why"), want.why)
 			equal(t, body, want.body)
 			c.expectEnd()
-			receive(t, receive(t, conns).Done())
+			equal(t, receive(t, conns).isOpen(), false)
 		}
 		equal(t, strings.Count(f.log.String(), "private detail"), 2)
 	})

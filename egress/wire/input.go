@@ -68,7 +68,7 @@ func (c *Conn) endHandling() {
 func (c *Conn) survivePanic() {
 	if cause := recover(); cause != nil {
 		c.srv.cfg.Logger.Error("socket handler panicked", "panic", cause, "stack", string(debug.Stack()))
-		c.Close(codeInternalError, "internal error")
+		c.Close(CloseInternal, "internal error")
 	}
 }
 
@@ -78,10 +78,10 @@ func answerClose(payload []byte) Frame {
 		return appendFrame(nil, ws.OpClose, nil)
 	}
 	if len(payload) < 2 || !validCloseCode(int(binary.BigEndian.Uint16(payload))) {
-		return closeFrame(codeProtocolError, "invalid close code")
+		return closeFrame(closeProtocolError, "invalid close code")
 	}
 	if !utf8.Valid(payload[2:]) {
-		return closeFrame(codeInvalidText, "close reason is not valid UTF-8")
+		return closeFrame(closeInvalidText, "close reason is not valid UTF-8")
 	}
 	return appendFrame(nil, ws.OpClose, payload)
 }

@@ -22,7 +22,6 @@ func TestAnIndependentClientGetsEchoesOfEverySize(t *testing.T) {
 		}
 		check(t, c.Close(websocket.StatusNormalClosure, "bye"))
 		receive(t, s.closed)
-		receive(t, s.Done())
 	})
 }
 

@@ -48,8 +48,9 @@ func (c *Conn) pushLocked(f Frame, afterSlots uint64) {
 // as Push. It blocks while too many reply bytes are unsent, and returns an error
 // that wraps net.ErrClosed once the socket is closing.
 //
-// Unsent replies may be waiting for a slot, so the caller must not be the one
-// who has yet to fill it. Before the 101 nothing can drain, and Write does not block.
+// Behind a PushAfterReplies, unsent replies wait for a slot. So on a socket that
+// uses it, the caller must not be the one who has yet to fill a slot. Before the
+// 101 nothing can drain, and Write does not block.
 func (c *Conn) Write(f Frame) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -142,7 +142,7 @@ func TestAStalledReaderGetsAGaplessPrefixAndDelaysNobody(t *testing.T) {
 		stalled, slow := f.connect()
 		healthy, quick := f.connect()
 		sent := 0
-		for ; !isClosed(slow.Done()); sent += 100 {
+		for ; slow.isOpen(); sent += 100 {
 			for i := range 100 {
 				frame := text(numbered(sent + i))
 				slow.Push(frame)
