@@ -16,7 +16,20 @@ var (
 )
 
 // Refresh replaces the socket's credential with a token for the same user.
-func (s *Session) Refresh(ctx context.Context, token string) error {
+func (s *Session) Refresh(token string) error {
+	ctx, cancel := context.WithTimeout(context.Background(), LookupTimeout)
+	defer cancel()
+	err := s.refresh(ctx, token)
+	// The client is not told the cause, so only the log can have it.
+	if err != nil && domain.AsError(err).Code == domain.CodeInternal {
+		s.hub.complaints.Do(func() {
+			s.hub.logger.Error("cannot check a socket's new token", "tenant", s.Caller().Tenant, "error", err)
+		})
+	}
+	return err
+}
+
+func (s *Session) refresh(ctx context.Context, token string) error {
 	id, err := s.hub.Auth.SocketToken(ctx, token)
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/egress/wire"
@@ -29,6 +30,12 @@ type Gateway interface {
 	Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error)
 }
 
+// Log is what the hub needs of an *eventlog.Log.
+type Log interface {
+	Partitions() int
+	Tail(reader string, from map[int32]eventlog.Position) (*eventlog.Tail, error)
+}
+
 // Presence counts each user's sockets. Its methods must not block.
 type Presence interface {
 	Join(tenant, user string)
@@ -41,8 +48,10 @@ type Hub struct {
 	Auth    *auth.Authenticator
 	// Presence is optional, and must be set before the first session starts.
 	Presence Presence
-	log      *eventlog.Log
+	log      Log
 	logger   *slog.Logger
+	// complaints thins out the log lines that clients can cause.
+	complaints rate.Sometimes
 
 	// mu guards the maps, and each session's and subscription's place in them. Events are delivered under it.
 	mu       sync.Mutex
@@ -53,9 +62,9 @@ type Hub struct {
 }
 
 // NewHub returns a hub that delivers while Run does.
-func NewHub(log *eventlog.Log, gateway Gateway, authenticator *auth.Authenticator, logger *slog.Logger) *Hub {
+func NewHub(log Log, gateway Gateway, authenticator *auth.Authenticator, logger *slog.Logger) *Hub {
 	return &Hub{
-		Gateway: gateway, Auth: authenticator, log: log, logger: logger,
+		Gateway: gateway, Auth: authenticator, log: log, logger: logger, complaints: rate.Sometimes{Interval: time.Second},
 		rooms: map[string][]*subscription{}, users: map[string][]*Session{}, stopped: map[int32]bool{},
 	}
 }
@@ -105,11 +114,16 @@ func (h *Hub) dispatchEntry(entry eventlog.Entry) error {
 	if err != nil {
 		return err
 	}
+	h.dispatchRecord(rec, len(entry.Value))
+	return nil
+}
+
+func (h *Hub) dispatchRecord(rec *pb.Record, bytes int) {
 	for _, e := range rec.Events {
 		stream := domain.StreamOf(rec.TenantId, e)
 		switch e.StreamKind {
 		case pb.StreamKind_STREAM_KIND_ROOM:
-			h.roomEvent(stream, newDelivery(e, len(entry.Value)))
+			h.roomEvent(stream, newDelivery(e, bytes))
 		case pb.StreamKind_STREAM_KIND_USER:
 			for _, s := range h.users[stream.Key()] {
 				s.accountEvent(e)
@@ -120,7 +134,6 @@ func (h *Hub) dispatchEntry(entry eventlog.Entry) error {
 			h.mailboxEvent(rec, e)
 		}
 	}
-	return nil
 }
 
 func (h *Hub) roomEvent(room domain.Stream, d *Delivery) {

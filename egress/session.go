@@ -12,6 +12,10 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
+// LookupTimeout bounds the reads that answer one frame. While they hang the socket is not read, and
+// so is not dropped even if its peer has left.
+const LookupTimeout = 15 * time.Second
+
 // Protocol is a wire protocol's side of a session. Its methods may be called under the hub's lock:
 // they must not block, and of the session they may use only Caller, Identity and Push.
 type Protocol interface {

@@ -72,7 +72,7 @@ func (s *socket) refresh(requestID string, frame *jsonio.Object) error {
 	if token == "" {
 		return domain.Invalid("token", "is required")
 	}
-	if err := s.session.Refresh(context.Background(), token); err != nil || requestID == "" {
+	if err := s.session.Refresh(token); err != nil || requestID == "" {
 		return err
 	}
 	s.conn.Reserve().Fill(ackFrame(requestID, func(*jsonio.Writer) {}))

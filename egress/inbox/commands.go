@@ -1,8 +1,6 @@
 package inbox
 
 import (
-	"context"
-
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -58,7 +56,7 @@ func (s *socket) refresh(req request) error {
 	if err := req.err(); err != nil {
 		return err
 	}
-	if err := s.session.Refresh(context.Background(), token); err != nil || req.id == nil {
+	if err := s.session.Refresh(token); err != nil || req.id == nil {
 		return err
 	}
 	s.conn.Reserve().Fill(refreshedFrame(req.id, s.session.Identity().ExpiresAt))

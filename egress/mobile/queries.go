@@ -36,13 +36,13 @@ func (s *socket) reply(w *jsonio.Writer, truncated bool) error {
 	return s.conn.Write(wire.Text(w.End().Bytes()))
 }
 
-func (s *socket) history(frame *jsonio.Object) error {
+func (s *socket) history(ctx context.Context, frame *jsonio.Object) error {
 	roomID, before := frame.ID(fieldRoom), timestamp(frame, fieldBefore)
 	limit, err := domain.PageLimit(frame.Int("limit"), defaultHistory, maxHistory)
 	if err = cmp.Or(frame.Err(), err); err != nil {
 		return err
 	}
-	ctx, caller := context.Background(), s.session.Caller()
+	caller := s.session.Caller()
 	newest, err := s.endpoint.Reads.SeqAt(ctx, caller, roomID, before-1)
 	if err != nil {
 		return err
@@ -58,12 +58,12 @@ func (s *socket) history(frame *jsonio.Object) error {
 	return s.reply(w, false)
 }
 
-func (s *socket) readMarks(frame *jsonio.Object) error {
+func (s *socket) readMarks(ctx context.Context, frame *jsonio.Object) error {
 	roomID := frame.ID(fieldRoom)
 	if err := frame.Err(); err != nil {
 		return err
 	}
-	ctx, caller := context.Background(), s.session.Caller()
+	caller := s.session.Caller()
 	room, err := s.endpoint.Hub.Gateway.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetMembers{GetMembers: &pb.GetMembers{Limit: domain.MaxPage}}}))
 	if err != nil {
 		return err
@@ -88,8 +88,8 @@ func (s *socket) readMarks(frame *jsonio.Object) error {
 	return s.reply(w, room.MemberCount > int64(len(room.Members)))
 }
 
-func (s *socket) lastMessages(frame *jsonio.Object) error {
-	return s.listRooms(frame, typeLastMessages, maxLastMessageRooms, func(w *jsonio.Writer, room *pb.Room, unread int64) {
+func (s *socket) lastMessages(ctx context.Context, frame *jsonio.Object) error {
+	return s.listRooms(ctx, frame, typeLastMessages, maxLastMessageRooms, func(w *jsonio.Writer, room *pb.Room, unread int64) {
 		last := room.LastMessage
 		if last == nil {
 			w.Null("last_message_text")
@@ -100,14 +100,14 @@ func (s *socket) lastMessages(frame *jsonio.Object) error {
 	})
 }
 
-func (s *socket) unread(frame *jsonio.Object) error {
-	return s.listRooms(frame, typeUnread, maxUnreadRooms, func(w *jsonio.Writer, _ *pb.Room, unread int64) {
+func (s *socket) unread(ctx context.Context, frame *jsonio.Object) error {
+	return s.listRooms(ctx, frame, typeUnread, maxUnreadRooms, func(w *jsonio.Writer, _ *pb.Room, unread int64) {
 		w.Int("unread_messages_count", min(unread, maxUnread))
 	})
 }
 
 // listRooms answers with an entry for each room that the frame names, in the frame's order.
-func (s *socket) listRooms(frame *jsonio.Object, kind string, maxRooms int, describe func(w *jsonio.Writer, room *pb.Room, unread int64)) error {
+func (s *socket) listRooms(ctx context.Context, frame *jsonio.Object, kind string, maxRooms int, describe func(w *jsonio.Writer, room *pb.Room, unread int64)) error {
 	all := frame.IDs(fieldRooms)
 	if err := frame.Err(); err != nil {
 		return err
@@ -117,7 +117,7 @@ func (s *socket) listRooms(frame *jsonio.Object, kind string, maxRooms int, desc
 	}
 	w := beginList(kind).Array("payload")
 	for ids := range slices.Chunk(all, roomsAtOnce) {
-		rooms, unread, err := s.endpoint.Reads.RoomsByID(context.Background(), s.session.Caller(), ids)
+		rooms, unread, err := s.endpoint.Reads.RoomsByID(ctx, s.session.Caller(), ids)
 		if err != nil {
 			return err
 		}

@@ -7,16 +7,17 @@ import (
 	"strings"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-var requests = map[string]struct {
-	handle   func(*socket, *jsonio.Object) error
+// lookups are the requests that wait for an answer from elsewhere: all but a send.
+var lookups = map[string]struct {
+	handle   func(*socket, context.Context, *jsonio.Object) error
 	required []string
 }{
-	typeRoutable:     {(*socket).send, []string{fieldRoom, fieldMessage}},
 	typeSetRead:      {(*socket).markRead, []string{fieldRoom, fieldTime}},
 	typeHistory:      {(*socket).history, []string{fieldRoom, fieldBefore}},
 	typeReadMarks:    {(*socket).readMarks, []string{fieldRoom}},
@@ -30,21 +31,21 @@ func (s *socket) handle(frame *jsonio.Object) error {
 		return err
 	}
 	kind := frame.String("type")
-	request, known := requests[kind]
-	switch {
-	case !known:
-		return domain.Invalid("type", "is not that of a request")
-	case kind == typeRoutable && frame.Null(fieldMessage):
-		return errNotAString
+	if kind == typeRoutable {
+		return s.send(frame)
 	}
-	if err := require(frame, request.required...); err != nil {
+	lookup, known := lookups[kind]
+	if !known {
+		return domain.Invalid("type", "is not that of a request")
+	}
+	if err := require(frame, lookup.required...); err != nil {
 		return err
 	}
-	if kind != typeRoutable {
-		// All the others read, and must see what the socket has written.
-		s.conn.Settle()
-	}
-	return request.handle(s, frame)
+	// A read must see what the socket has written.
+	s.conn.Settle()
+	ctx, cancel := context.WithTimeout(context.Background(), egress.LookupTimeout)
+	defer cancel()
+	return lookup.handle(s, ctx, frame)
 }
 
 // submit runs a command whose success shows only in its events.
@@ -58,6 +59,12 @@ func (s *socket) submit(roomID string, cmd *pb.Command) {
 }
 
 func (s *socket) send(frame *jsonio.Object) error {
+	if frame.Null(fieldMessage) {
+		return errNotAString
+	}
+	if err := require(frame, fieldRoom, fieldMessage); err != nil {
+		return err
+	}
 	text := frame.String(fieldMessage)
 	if frame.Err() != nil {
 		return errNotAString
@@ -70,12 +77,12 @@ func (s *socket) send(frame *jsonio.Object) error {
 	return nil
 }
 
-func (s *socket) markRead(frame *jsonio.Object) error {
+func (s *socket) markRead(ctx context.Context, frame *jsonio.Object) error {
 	roomID, time := frame.ID(fieldRoom), timestamp(frame, fieldTime)
 	if err := frame.Err(); err != nil {
 		return err
 	}
-	seq, err := s.endpoint.Reads.SeqAt(context.Background(), s.session.Caller(), roomID, time)
+	seq, err := s.endpoint.Reads.SeqAt(ctx, s.session.Caller(), roomID, time)
 	if err != nil {
 		return err
 	}
@@ -83,12 +90,12 @@ func (s *socket) markRead(frame *jsonio.Object) error {
 	return nil
 }
 
-func (s *socket) refresh(frame *jsonio.Object) error {
+func (s *socket) refresh(_ context.Context, frame *jsonio.Object) error {
 	token := frame.String("token")
 	if err := frame.Err(); err != nil {
 		return err
 	}
-	return s.session.Refresh(context.Background(), token)
+	return s.session.Refresh(token)
 }
 
 // timestamp reads a time that is not negative. A client may write "the end of time" as a number

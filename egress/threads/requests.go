@@ -60,11 +60,11 @@ func (s *socket) history(ctx context.Context, threadID string) error {
 	return nil
 }
 
-func (s *socket) refresh(ctx context.Context, frame *jsonio.Object) error {
+func (s *socket) refresh(frame *jsonio.Object) error {
 	frame.Require("token")
 	token := frame.String("token")
 	if err := frame.Err(); err != nil {
 		return err
 	}
-	return s.session.Refresh(ctx, token)
+	return s.session.Refresh(token)
 }

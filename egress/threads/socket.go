@@ -121,7 +121,7 @@ func (s *socket) handle(data []byte) (answer wire.Frame, threadID string, err er
 	case kind == "history":
 		err = s.history(ctx, threadID)
 	case kind == "auth.refresh":
-		err = s.refresh(ctx, frame)
+		err = s.refresh(frame)
 	default:
 		err = domain.Invalid("type", "must be one of: message, history, auth.refresh")
 	}

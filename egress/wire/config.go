@@ -18,6 +18,9 @@ type Config struct {
 	MaxHeadBytes int
 	// HeadTimeout (10 s) bounds the TLS handshake and the head together.
 	HeadTimeout time.Duration
+	// AcceptTimeout (15 s) is the deadline of Accept's context. Nothing else
+	// watches a socket before its 101, even if its peer has left.
+	AcceptTimeout time.Duration
 	// SendQueueBytes (1 MiB) bounds a socket's unsent pushes. Replies have a
 	// quarter as much again to themselves.
 	SendQueueBytes int
@@ -34,12 +37,13 @@ type Config struct {
 }
 
 func (c Config) withDefaults() (Config, error) {
-	if min(c.MaxMessageBytes, c.MaxHeadBytes, c.SendQueueBytes) < 0 || min(c.HeadTimeout, c.PingInterval, c.PongTimeout) < 0 {
+	if min(c.MaxMessageBytes, c.MaxHeadBytes, c.SendQueueBytes) < 0 || min(c.HeadTimeout, c.AcceptTimeout, c.PingInterval, c.PongTimeout) < 0 {
 		return c, errors.New("wire: limits and time-outs must not be negative")
 	}
 	c.MaxMessageBytes = cmp.Or(c.MaxMessageBytes, 128<<10)
 	c.MaxHeadBytes = cmp.Or(c.MaxHeadBytes, 16<<10)
 	c.HeadTimeout = cmp.Or(c.HeadTimeout, 10*time.Second)
+	c.AcceptTimeout = cmp.Or(c.AcceptTimeout, 15*time.Second)
 	c.SendQueueBytes = cmp.Or(c.SendQueueBytes, 1<<20)
 	c.PingInterval = cmp.Or(c.PingInterval, 25*time.Second)
 	c.PongTimeout = cmp.Or(c.PongTimeout, 20*time.Second)

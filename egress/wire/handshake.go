@@ -24,12 +24,13 @@ type Request struct {
 }
 
 // Accept decides on an upgrade before the 101 is written, and may block. ctx
-// has no deadline, and ends when Shutdown begins. Frames queued on conn
-// meanwhile, and a Close, go out after the 101.
+// ends after AcceptTimeout, when Shutdown begins, or when Accept returns. Frames
+// queued on conn meanwhile, and a Close, go out after the 101.
 //
-// A *Rejection is answered with that response, any other error with 500. If
-// Accept returns a Handler, its Closed is called exactly once, even if the 101
-// is never written. With no Handler and no error, messages are discarded.
+// A *Rejection is answered with that response, ctx's error with 503, and any
+// other with 500. If Accept returns a Handler, its Closed is called exactly once,
+// even if the 101 is never written. With no Handler and no error, messages are
+// discarded.
 type Accept func(ctx context.Context, req *Request, conn *Conn) (Handler, error)
 
 // handshake is a checked request with the 101 that would answer it.
@@ -126,7 +127,9 @@ func (c *Conn) callAccept(req *Request) (h Handler, err error) {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	return c.srv.accept(c.srv.ctx, req, c)
+	ctx, cancel := context.WithTimeout(c.srv.ctx, c.srv.cfg.AcceptTimeout)
+	defer cancel()
+	return c.srv.accept(ctx, req, c)
 }
 
 func (s *Server) rejectionFor(err error) *Rejection {
@@ -137,6 +140,9 @@ func (s *Server) rejectionFor(err error) *Rejection {
 		return rejectShutdown
 	}
 	s.cfg.Logger.Error("cannot accept a socket", "error", err)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return rejectSlowAccept
+	}
 	return rejectInternal
 }
 

@@ -58,6 +58,17 @@ func TestAcceptChoosesTheRefusal(t *testing.T) {
 	})
 }
 
+func TestAnAcceptThatHangsIsCutShort(t *testing.T) {
+	c := start(t, Config{AcceptTimeout: time.Millisecond}, hooks{accept: func(ctx context.Context, _ *Request, _ *Conn) error {
+		<-ctx.Done()
+		return ctx.Err()
+	}}).dial()
+	c.send([]byte(upgradeRequest("/ws")))
+	header, _ := c.expectStatus(http.StatusServiceUnavailable)
+	equal(t, header.Get("Retry-After"), "1")
+	c.expectEnd()
+}
+
 func TestAMalformedHandshakeNeverReachesAccept(t *testing.T) {
 	good := upgradeRequest("/ws")
 	requests := map[string]int{

@@ -33,6 +33,7 @@ func reject(status int, text string, header ...string) *Rejection {
 
 var (
 	rejectShutdown    = reject(http.StatusServiceUnavailable, "the server is shutting down", "Retry-After", "1")
+	rejectSlowAccept  = reject(http.StatusServiceUnavailable, "the upgrade took too long; try again", "Retry-After", "1")
 	rejectInternal    = reject(http.StatusInternalServerError, "internal error")
 	rejectLongHead    = reject(http.StatusRequestHeaderFieldsTooLarge, "the request head is too large")
 	rejectSlowHead    = reject(http.StatusRequestTimeout, "the request head took too long")
