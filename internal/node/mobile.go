@@ -14,7 +14,7 @@ func (n *Node) startMobile(context.Context) error {
 		sockets := &mobilesocket.Endpoint{
 			Hub: n.hub, Reads: n.gateway, FramesPerMinute: n.limit(n.cfg.MobileFramesPerMinute), MaxJSONDepth: n.cfg.MaxJSONDepth,
 		}
-		n.endpoints["/socket/"], n.endpoints["/socket"] = sockets.Accept, sockets.Accept
+		n.endpoints[mobilePath], n.endpoints[mobileBarePath] = sockets.Accept, sockets.Accept
 	}
 	return nil
 }

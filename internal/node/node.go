@@ -11,6 +11,8 @@ import (
 	"os"
 	"sync/atomic"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/game"
 	"github.com/roomlog/roomlog/egress/inbox"
@@ -62,7 +64,7 @@ type Node struct {
 	games            *game.Endpoint
 	inboxes          *inbox.Endpoint
 	presence         *presence.Tracker
-	// endpoints gives each socket path its protocol, and hearers get every signal. Both are complete before they are used.
+	// endpoints gives each of socketPaths its protocol, and hearers get every signal. Both are complete before they are used.
 	endpoints map[string]wire.Accept
 	hearers   []func(*pb.Signal)
 
@@ -198,4 +200,20 @@ func (n *Node) startGateway(ctx context.Context) error {
 		AllowedOrigins: n.cfg.AllowedOrigins, TokenTTL: n.cfg.TokenTTL, MaxTokenTTL: n.cfg.MaxTokenTTL,
 	})
 	return nil
+}
+
+// limit returns a rate limit, or 0, which lifts it, if all are switched off.
+func (n *Node) limit(setting int) int {
+	if !n.cfg.RateLimits {
+		return 0
+	}
+	return setting
+}
+
+// observe exports metrics for as long as the node runs.
+func (n *Node) observe(collectors ...prometheus.Collector) {
+	for _, c := range collectors {
+		prometheus.MustRegister(c)
+		n.tasks.atStop(func() { prometheus.Unregister(c) })
+	}
 }

@@ -21,8 +21,8 @@ func (n *Node) startPublic(context.Context) error {
 		return fmt.Errorf("TLS on the public port: %w", err)
 	}
 	if n.hub == nil {
-		for _, path := range []string{"/ws", "/ws/chat", "/socket", "/socket/{$}", "/chat/ws"} {
-			n.api.Absent("GET "+path, "this node has no egress role: open sockets on a node that has")
+		for _, path := range socketPaths {
+			n.api.Absent(socketPattern(path), "this node has no egress role: open sockets on a node that has")
 		}
 	}
 	var listener net.Listener

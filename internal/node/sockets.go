@@ -3,10 +3,8 @@ package node
 import (
 	"context"
 	"crypto/tls"
-	"maps"
 	"net"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,6 +13,26 @@ import (
 	"github.com/roomlog/roomlog/egress/game"
 	"github.com/roomlog/roomlog/egress/wire"
 )
+
+const (
+	gamePath       = "/ws/chat"
+	inboxPath      = "/ws"
+	mobilePath     = "/socket/"
+	mobileBarePath = "/socket"
+	threadsPath    = "/chat/ws"
+)
+
+// socketPaths is the one list of the paths that take sockets. A node with the egress role upgrades
+// exactly these, and any other node says that it has no such role.
+var socketPaths = []string{gamePath, inboxPath, mobilePath, mobileBarePath, threadsPath}
+
+// socketPattern returns the pattern with which net/http matches exactly one path.
+func socketPattern(path string) string {
+	if strings.HasSuffix(path, "/") {
+		path += "{$}"
+	}
+	return "GET " + path
+}
 
 // startHub follows the log for this node's sockets, and adds the game protocol.
 func (n *Node) startHub(ctx context.Context) error {
@@ -29,26 +47,17 @@ func (n *Node) startHub(ctx context.Context) error {
 	n.tasks.run(func(ctx context.Context) error { return n.hub.Run(ctx, from) })
 	n.hearers = append(n.hearers, n.hub.Signal)
 	n.games = &game.Endpoint{Hub: n.hub, FramesPerSecond: n.limit(n.cfg.GameFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth}
-	n.endpoints = map[string]wire.Accept{"/ws/chat": n.games.Accept}
+	n.endpoints = map[string]wire.Accept{gamePath: n.games.Accept}
 	return nil
-}
-
-// limit returns a rate limit, or 0, which lifts it, if all are switched off.
-func (n *Node) limit(setting int) int {
-	if !n.cfg.RateLimits {
-		return 0
-	}
-	return setting
 }
 
 // startSockets returns the listener of the connections that are not sockets, and how to close those that are.
 func (n *Node) startSockets(tlsConfig *tls.Config) (net.Listener, func(context.Context), error) {
-	paths := slices.Collect(maps.Keys(n.endpoints))
 	server, err := wire.NewServer(wire.Config{
 		MaxMessageBytes: n.cfg.MaxSocketMessageBytes, MaxHeadBytes: n.cfg.MaxHeadBytes, HeadTimeout: n.cfg.HeadTimeout,
 		SendQueueBytes: n.cfg.SendQueueBytes, PingInterval: n.cfg.PingInterval, PongTimeout: n.cfg.PongTimeout,
 		TLS: tlsConfig, Portable: !n.cfg.Epoll, Logger: n.logger,
-	}, paths, func(ctx context.Context, req *wire.Request, conn *wire.Conn) (wire.Handler, error) {
+	}, socketPaths, func(ctx context.Context, req *wire.Request, conn *wire.Conn) (wire.Handler, error) {
 		accept := n.endpoints[req.Path]
 		if accept == nil {
 			return nil, &wire.Rejection{Status: http.StatusNotFound}
@@ -58,11 +67,8 @@ func (n *Node) startSockets(tlsConfig *tls.Config) (net.Listener, func(context.C
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, path := range paths {
-		if strings.HasSuffix(path, "/") {
-			path += "{$}"
-		}
-		n.api.Mount("GET "+path, server)
+	for _, path := range socketPaths {
+		n.api.Mount(socketPattern(path), server)
 	}
 	n.observe(
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "roomlog_sockets", Help: "Open WebSockets."},
@@ -76,12 +82,4 @@ func (n *Node) startSockets(tlsConfig *tls.Config) (net.Listener, func(context.C
 			n.logger.Warn("sockets were still open at the end of shutdown_timeout")
 		}
 	}, nil
-}
-
-// observe exports metrics for as long as the node runs.
-func (n *Node) observe(collectors ...prometheus.Collector) {
-	for _, c := range collectors {
-		prometheus.MustRegister(c)
-		n.tasks.atStop(func() { prometheus.Unregister(c) })
-	}
 }
