@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -40,6 +41,12 @@ func header(first byte, length uint64) []byte {
 		h = binary.BigEndian.AppendUint16([]byte{first, 0x80 | 126}, uint16(length))
 	}
 	return append(h, testMask...)
+}
+
+// padded is the header of a frame whose length takes 2 or 8 further bytes, whether it needs them or not.
+func padded(first byte, length uint64, bytes int) []byte {
+	marker := map[int]byte{2: 126, 8: 127}[bytes]
+	return slices.Concat([]byte{first, 0x80 | marker}, binary.BigEndian.AppendUint64(nil, length)[8-bytes:], testMask)
 }
 
 func masked(first byte, payload string) []byte {
@@ -97,6 +104,9 @@ func (c *client) frame() (op byte, payload string) {
 		length = uint64(binary.BigEndian.Uint16(c.read(2)))
 	case 127:
 		length = binary.BigEndian.Uint64(c.read(8))
+	}
+	if h[1] == 126 && length < 126 || h[1] == 127 && length <= 0xffff {
+		c.t.Fatalf("a length of %d is not in its shortest form", length)
 	}
 	return h[0] &^ fin, string(c.read(length))
 }

@@ -18,9 +18,10 @@ type violation struct {
 }
 
 var (
-	errTooBig     = &violation{closeTooBig, "message too large"}
-	errFragmented = &violation{closeTooBig, "message has too many fragments"}
-	errNotUTF8    = &violation{closeInvalidText, "text is not valid UTF-8"}
+	errTooBig       = &violation{closeTooBig, "message too large"}
+	errFragmented   = &violation{closeTooBig, "message has too many fragments"}
+	errPaddedLength = &violation{closeProtocolError, "frame length is not in its shortest form"}
+	errNotUTF8      = &violation{closeInvalidText, "text is not valid UTF-8"}
 )
 
 // message is a whole data message or control frame. Its zero value, whose
@@ -93,6 +94,9 @@ func (d *decoder) readHeader(in []byte) ([]byte, *violation) {
 	}
 	if err != nil {
 		return nil, &violation{closeProtocolError, err.Error()}
+	}
+	if int(d.headLen) != ws.HeaderSize(h) {
+		return nil, errPaddedLength
 	}
 	d.frame, d.headLen, d.received, d.inPayload = h, 0, 0, true
 	if h.OpCode.IsControl() {
