@@ -33,7 +33,8 @@ func (l Limits) checkOptionalID(field, id string) error {
 	return checkLabel(field, id, l.IDChars, id != "")
 }
 
-func (l Limits) checkName(field, name string) error {
+// CheckName refuses a name that is too long, not UTF-8, or has a control character. It may be empty.
+func (l Limits) CheckName(field, name string) error {
 	return checkLabel(field, name, l.NameChars, false)
 }
 
@@ -113,10 +114,21 @@ func checkURL(field, text string) error {
 	if err := checkLabel(field, text, maxURLChars, true); err != nil {
 		return err
 	}
-	if u, err := url.Parse(text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+	switch u, err := url.Parse(text); {
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		return Invalid(field, "must be an http or https URL")
+	case u.User != nil:
+		return Invalid(field, "must have no user or password, since a URL is stored unencrypted")
 	}
 	return nil
+}
+
+// checkBaseURL also refuses a URL that a path cannot be added to.
+func checkBaseURL(field, text string) error {
+	if strings.ContainsAny(text, "?#") {
+		return Invalid(field, "must have no query or fragment; a key goes in api_key")
+	}
+	return checkURL(field, text)
 }
 
 func checkOptionalURL(field, text string) error {

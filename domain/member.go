@@ -130,6 +130,10 @@ func (d *decision) updateMember(r *room, c *pb.UpdateMember) error {
 	if c.MutedUntil != nil {
 		m.MutedUntil = *c.MutedUntil
 	}
+	// The other party could neither leave nor open another DM.
+	if r.Kind == pb.RoomKind_ROOM_KIND_DM && m.MutedUntil != old.MutedUntil && !d.byTenant() {
+		return Refuse(CodeForbidden, "a mute in a DM needs the tenant's API key, not a user's token")
+	}
 	if c.Banned != nil && *c.Banned != (old.Standing == pb.Standing_STANDING_BANNED) {
 		return d.setBan(r, m, *c.Banned)
 	}

@@ -12,45 +12,6 @@ var (
 	errUsersOnly = Refuse(CodeForbidden, "only a member of this room may do this, not the backend")
 )
 
-// onRoom checks access once, for every command on an existing room.
-func (d *decision) onRoom(r *room) (*pb.Reply, error) {
-	if !r.exists() {
-		return nil, ErrNoRoom
-	}
-	if !d.byBackend() && r.member(d.cmd.UserId) == nil && !d.joinsChannel(r) {
-		return nil, errNotMember
-	}
-	switch body := d.cmd.Body.(type) {
-	case *pb.Command_PostMessage:
-		return d.postMessage(r, body.PostMessage)
-	case *pb.Command_MarkRead:
-		return d.markRead(r, body.MarkRead)
-	case *pb.Command_MarkDelivered:
-		return d.markDelivered(r, body.MarkDelivered)
-	case *pb.Command_EditMessage:
-		return nil, d.editMessage(r, body.EditMessage)
-	case *pb.Command_DeleteMessage:
-		return nil, d.deleteMessage(r, body.DeleteMessage)
-	case *pb.Command_React:
-		return nil, d.react(r, body.React)
-	case *pb.Command_UpdateRoom:
-		return nil, d.updateRoom(r, body.UpdateRoom)
-	case *pb.Command_DeleteRoom:
-		return nil, d.deleteRoom(r)
-	case *pb.Command_AddMembers:
-		return nil, d.addMembers(r, body.AddMembers)
-	case *pb.Command_UpdateMember:
-		return nil, d.updateMember(r, body.UpdateMember)
-	case *pb.Command_RemoveMembers:
-		return nil, d.removeMembers(r, body.RemoveMembers)
-	case *pb.Command_ChangeOwner:
-		return nil, d.changeOwner(r, body.ChangeOwner)
-	case *pb.Command_FinishJob:
-		return nil, d.finishJob(r, body.FinishJob)
-	}
-	return d.queryRoom(r)
-}
-
 func (d *decision) isAdmin(r *room) bool {
 	return d.byBackend() || r.member(d.cmd.UserId).GetRole() == pb.Role_ROLE_ADMIN
 }

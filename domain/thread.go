@@ -37,8 +37,6 @@ func (d *decision) postToThread(c *pb.PostToThread) (*pb.Reply, error) {
 		return nil, err
 	case d.byBackend():
 		return nil, errUsersOnly
-	case len(r.jobs) >= maxJobs:
-		return nil, Refuse(CodeUnavailable, "%d messages of this thread are waiting for a reply", len(r.jobs))
 	}
 	if !r.exists() {
 		owner := withRole(d.newMember(d.cmd.UserId), pb.Role_ROLE_ADMIN)
@@ -49,6 +47,10 @@ func (d *decision) postToThread(c *pb.PostToThread) (*pb.Reply, error) {
 	}
 	if reply, err := d.postMessage(r, c.Message); reply != nil || err != nil {
 		return reply, err
+	}
+	// Only now is it known that this is no retry, which a full queue must not refuse. A refusal drops the events so far.
+	if len(r.jobs) >= maxJobs {
+		return nil, Refuse(CodeUnavailable, "%d messages of this thread are waiting for a reply", len(r.jobs))
 	}
 	job := &pb.Job{Seq: r.lastSeq() + 1, AgentId: strings.ToLower(c.AgentId)}
 	d.emit(r.stream, &pb.Event{Body: &pb.Event_JobQueued{JobQueued: &pb.JobQueued{Job: job}}})

@@ -88,11 +88,11 @@ func (l Limits) checkRoomChange(cmd *pb.Command) error {
 	switch body := cmd.Body.(type) {
 	case *pb.Command_CreateRoom:
 		c := body.CreateRoom
-		return cmp.Or(checkKind(c), l.CheckIDs("members", c.UserIds), l.checkName("name", c.GetName()),
+		return cmp.Or(checkKind(c), l.CheckIDs("members", c.UserIds), l.CheckName("name", c.GetName()),
 			checkSize("metadata", c.GetMetadata(), l.MetaBytes))
 	case *pb.Command_UpdateRoom:
 		c := body.UpdateRoom
-		return cmp.Or(l.checkName("name", c.GetName()), checkSize("metadata", c.GetMetadata(), l.MetaBytes))
+		return cmp.Or(l.CheckName("name", c.GetName()), checkSize("metadata", c.GetMetadata(), l.MetaBytes))
 	case *pb.Command_AddMembers:
 		return l.CheckIDs("user_id", body.AddMembers.UserIds)
 	case *pb.Command_RemoveMembers:
@@ -111,7 +111,13 @@ func (l Limits) checkRoomChange(cmd *pb.Command) error {
 
 func checkKind(c *pb.CreateRoom) error {
 	switch c.Kind {
-	case pb.RoomKind_ROOM_KIND_GROUP, pb.RoomKind_ROOM_KIND_CHANNEL:
+	case pb.RoomKind_ROOM_KIND_CHANNEL:
+		return nil
+	case pb.RoomKind_ROOM_KIND_GROUP:
+		if len(c.UserIds) == 0 {
+			// Most likely a misspelt field, and nobody would ever see the room.
+			return Invalid("members", "of a group must list at least one user")
+		}
 		return nil
 	case pb.RoomKind_ROOM_KIND_DM:
 		if len(distinct(c.UserIds)) != 2 {
@@ -130,7 +136,7 @@ func (l Limits) checkParticipants(list []*pb.Participant) error {
 		}
 		seen[p.UserId] = true
 		err := cmp.Or(l.checkOptionalID("participants.participant_id", p.ParticipantId),
-			l.checkName("participants.display_name", p.DisplayName))
+			l.CheckName("participants.display_name", p.DisplayName))
 		if err != nil {
 			return err
 		}
@@ -142,8 +148,8 @@ func (l Limits) checkAccountChange(cmd *pb.Command) error {
 	switch body := cmd.Body.(type) {
 	case *pb.Command_PutUser:
 		c := body.PutUser
-		return cmp.Or(l.checkName("display_name", c.GetDisplayName()), l.checkName("first_name", c.GetFirstName()),
-			l.checkName("last_name", c.GetLastName()), checkSize("custom_data", c.GetCustomData(), l.MetaBytes))
+		return cmp.Or(l.CheckName("display_name", c.GetDisplayName()), l.CheckName("first_name", c.GetFirstName()),
+			l.CheckName("last_name", c.GetLastName()), checkSize("custom_data", c.GetCustomData(), l.MetaBytes))
 	case *pb.Command_IssueCredential:
 		return l.checkOptionalID("device_identifier", body.IssueCredential.DeviceId)
 	case *pb.Command_CreateTenant:
@@ -154,7 +160,7 @@ func (l Limits) checkAccountChange(cmd *pb.Command) error {
 			checkOptionalURL("webhook_url", c.GetWebhookUrl()), checkOptionalURL("jwks_url", c.GetJwksUrl()))
 	case *pb.Command_PutAgent:
 		a := body.PutAgent.Agent
-		return cmp.Or(checkUUID("agent_id", a.GetId()), checkURL("base_url", a.GetBaseUrl()),
+		return cmp.Or(checkUUID("agent_id", a.GetId()), checkBaseURL("base_url", a.GetBaseUrl()),
 			checkLabel("model", a.GetModel(), l.NameChars, true), checkSize("system_prompt", a.GetSystemPrompt(), l.TextBytes))
 	}
 	return nil

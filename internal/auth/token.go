@@ -123,7 +123,7 @@ func verify(token string, c *claims, key jwt.Keyfunc) error {
 
 // named returns the profile that a token's name stands for, or nil if it is no usable name.
 func named(name string) *pb.Profile {
-	if domain.DefaultLimits().CheckID("name", name) != nil {
+	if strings.TrimSpace(name) == "" || domain.DefaultLimits().CheckName("name", name) != nil {
 		return nil
 	}
 	return &pb.Profile{DisplayName: name}
