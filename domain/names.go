@@ -11,8 +11,12 @@ func Name[E interface {
 	pb.RoomKind | pb.MessageKind | pb.Role
 	String() string
 }](value E) string {
-	name := value.String()
-	return strings.ToLower(name[strings.LastIndexByte(name, '_')+1:])
+	return publicName(value.String(), E(0).String())
+}
+
+// publicName strips an enum's prefix, which its zero value shows, and so keeps a name of several words whole.
+func publicName(name, zero string) string {
+	return strings.ToLower(strings.TrimPrefix(name, strings.TrimSuffix(zero, "UNSPECIFIED")))
 }
 
 // ReactionAction returns the public name of what was done to a reaction.

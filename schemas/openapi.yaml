@@ -1169,12 +1169,13 @@ components:
   schemas:
     Room:
       <<: *closed
-      required: [room_id, type, name, metadata, last_seq, version, created_at]
+      required: [room_id, type, name, metadata, owner_id, last_seq, version, created_at]
       properties: &roomFields
         room_id: *id
         type: *roomType
         name: *optionalText
         metadata: *optionalText
+        owner_id: {<<: *optionalText, description: "The admin who holds the room, at first its creator. Null if it has no admin."}
         last_seq: {<<: *count, description: Of the newest message.}
         version: {<<: *positive, description: Of the newest event.}
         created_at: *time
@@ -1185,7 +1186,7 @@ components:
         thread_id: {type: string, format: uuid, description: A thread's.}
     ListedRoom:
       <<: *closed
-      required: [room_id, type, name, metadata, last_seq, version, created_at, unread_count, last_message]
+      required: [room_id, type, name, metadata, owner_id, last_seq, version, created_at, unread_count, last_message]
       properties:
         <<: *roomFields
         unread_count: {<<: *count, description: The messages after the caller's read cursor that are not deleted.}
@@ -1296,13 +1297,14 @@ components:
       properties: {type: {type: string, enum: [read.marked, delivery.marked]}, <<: *eventFields, message_id: *id, seq: *positive, user_id: *id}
     RoomEvent:
       <<: *closed
-      description: After `room.updated`, a name or metadata that is absent is unset. Only `room.created` has `members`.
+      description: After `room.updated`, a name, metadata or owner that is absent is unset. Only `room.created` has `members`.
       required: [type, version, time]
       properties:
         type: {type: string, enum: [room.created, room.updated, room.ended]}
         <<: *eventFields
         name: *text
         metadata: *text
+        owner_id: *id
         members: &members {type: array, items: {$ref: "#/components/schemas/Member"}}
     MembersEvent:
       <<: *closed
@@ -1372,8 +1374,8 @@ components:
         archived: {type: boolean, description: It has had no message for 30 days.}
     Agent:
       <<: *closed
-      required: [agent_id, base_url, model, system_prompt, has_key, default]
-      properties: {agent_id: {type: string, format: uuid}, base_url: *text, model: *text, system_prompt: *text, has_key: *flag, default: *flag}
+      required: [agent_id, base_url, model, system_prompt, has_api_key, default]
+      properties: {agent_id: {type: string, format: uuid}, base_url: *text, model: *text, system_prompt: *text, has_api_key: *flag, default: *flag}
 
     Profile:
       <<: *closed

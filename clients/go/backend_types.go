@@ -98,7 +98,7 @@ type Agent struct {
 	BaseURL      string `json:"base_url"`
 	Model        string `json:"model"`
 	SystemPrompt string `json:"system_prompt"`
-	HasKey       bool   `json:"has_key"`
+	HasAPIKey    bool   `json:"has_api_key"`
 	Default      bool   `json:"default"`
 }
 

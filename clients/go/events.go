@@ -44,8 +44,8 @@ type Delivered Read
 // It comes before the room's messages.
 type RoomAdded struct{ Room }
 
-// RoomUpdated has a room's new name and metadata.
-type RoomUpdated struct{ RoomID, Name, Metadata string }
+// RoomUpdated has a room's name, metadata and owner after a change.
+type RoomUpdated struct{ RoomID, Name, Metadata, OwnerID string }
 
 // RoomRemoved says that the user is out of a room, or that it is deleted.
 type RoomRemoved struct {

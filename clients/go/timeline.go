@@ -194,7 +194,7 @@ func eventOf(e RoomEvent) Event {
 	case "ack.received", "delivery.marked":
 		return Delivered{e.RoomID, e.UserID, e.Seq}
 	case "room.updated":
-		return RoomUpdated{e.RoomID, e.Name, e.Metadata}
+		return RoomUpdated{e.RoomID, e.Name, e.Metadata, e.OwnerID}
 	}
 	return nil
 }

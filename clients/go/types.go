@@ -9,6 +9,7 @@ type Room struct {
 	Type       string    `json:"type"`
 	Name       string    `json:"name"`
 	Metadata   string    `json:"metadata"`
+	OwnerID    string    `json:"owner_id"`
 	LastSeq    int64     `json:"last_seq"`
 	Version    int64     `json:"version"`
 	CreatedAt  time.Time `json:"created_at"`
@@ -120,6 +121,7 @@ type RoomEvent struct {
 	UserIDs  []string `json:"user_ids,omitempty"`
 	Name     string   `json:"name,omitempty"`
 	Metadata string   `json:"metadata,omitempty"`
+	OwnerID  string   `json:"owner_id,omitempty"`
 	Failure  string   `json:"failure,omitempty"`
 }
 

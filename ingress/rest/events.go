@@ -45,6 +45,7 @@ type EventJSON struct {
 	UserIDs  []string     `json:"user_ids,omitempty"`
 	Name     *string      `json:"name,omitempty"`
 	Metadata *string      `json:"metadata,omitempty"`
+	OwnerID  string       `json:"owner_id,omitempty"`
 	Failure  string       `json:"failure,omitempty"`
 }
 
@@ -64,9 +65,11 @@ func ShowEvent(e *pb.Event) EventJSON {
 		shown.UserID, shown.Seq, shown.Emoji, shown.Action = r.UserId, r.Seq, r.Emoji, domain.ReactionAction(r)
 	case *pb.Event_RoomCreated:
 		room := body.RoomCreated.Room
-		shown.Name, shown.Metadata, shown.Members = room.Name, room.Metadata, Each(body.RoomCreated.Members, showMember)
+		shown.Name, shown.Metadata, shown.OwnerID = room.Name, room.Metadata, room.OwnerId
+		shown.Members = Each(body.RoomCreated.Members, showMember)
 	case *pb.Event_RoomUpdated:
-		shown.Name, shown.Metadata = body.RoomUpdated.Name, body.RoomUpdated.Metadata
+		room := body.RoomUpdated
+		shown.Name, shown.Metadata, shown.OwnerID = room.Name, room.Metadata, room.OwnerId
 	case *pb.Event_MembersAdded:
 		shown.Members = Each(body.MembersAdded.Members, showMember)
 	case *pb.Event_MembersUpdated:

@@ -22,6 +22,7 @@ type roomJSON struct {
 	UniqueKey  string  `json:"unique_key,omitempty"`
 	Name       *string `json:"name"`
 	Metadata   *string `json:"metadata"`
+	OwnerID    *string `json:"owner_id"`
 	LastSeq    int64   `json:"last_seq"`
 	Version    int64   `json:"version"`
 	CreatedAt  Time    `json:"created_at"`
@@ -43,7 +44,7 @@ func showRoom(r *pb.Room) roomJSON {
 	}
 	return roomJSON{
 		RoomID: r.Id, Type: domain.Name(r.Kind), UniqueKey: r.UniqueKey, Name: r.Name, Metadata: r.Metadata,
-		LastSeq: r.LastMessage.GetSeq(), Version: r.Version, CreatedAt: Time(r.CreatedAt),
+		OwnerID: nullIfZero(r.OwnerId), LastSeq: r.LastMessage.GetSeq(), Version: r.Version, CreatedAt: Time(r.CreatedAt),
 		CampaignID: r.CampaignId, SessionID: r.SessionId, Ended: r.Ended, ThreadID: r.ThreadId,
 	}
 }
@@ -78,10 +79,6 @@ func (a *API) createRoom(c *Call) (Response, error) {
 	create := &pb.CreateRoom{
 		Kind:    pb.RoomKind(choice(body.String("type"), "ROOM_KIND_", pb.RoomKind_value)),
 		UserIds: body.IDs("members"), Name: body.OptString("name"), Metadata: body.JSONText("metadata"),
-	}
-	if create.Kind == pb.RoomKind_ROOM_KIND_GROUP && len(create.UserIds) == 0 {
-		// Most likely a misspelt field, and nobody would ever see the room.
-		c.Fail(domain.Invalid("members", "of a group must list at least one user"))
 	}
 	created, err := c.Do("", &pb.Command{Body: &pb.Command_CreateRoom{CreateRoom: create}})
 	if err != nil {

@@ -2,7 +2,6 @@ package threads
 
 import (
 	"cmp"
-	"net/url"
 	"strings"
 	"unicode"
 
@@ -16,7 +15,7 @@ type agentJSON struct {
 	BaseURL      string `json:"base_url"`
 	Model        string `json:"model"`
 	SystemPrompt string `json:"system_prompt"`
-	HasKey       bool   `json:"has_key"`
+	HasAPIKey    bool   `json:"has_api_key"`
 	Default      bool   `json:"default"`
 }
 
@@ -30,14 +29,14 @@ func (r routes) putAgent(c *rest.Call) (rest.Response, error) {
 		SystemPrompt: body.String("system_prompt"), ApiKey: r.api.Keyring.Seal(c.Caller.Tenant, key),
 	}
 	put := &pb.PutAgent{Agent: agent, IsDefault: body.OptBool("default")}
-	c.Fail(cmp.Or(checkKey(key), r.api.Outbound.CheckURL("base_url", agent.BaseUrl), checkBase(agent.BaseUrl)))
+	c.Fail(cmp.Or(checkKey(key), r.api.Outbound.CheckURL("base_url", agent.BaseUrl)))
 	if _, err := c.Do("", &pb.Command{Body: &pb.Command_PutAgent{PutAgent: put}}); err != nil {
 		return rest.Response{}, err
 	}
 	reply, err := c.Do("", domain.GetTenant())
 	return rest.OK(agentJSON{
 		AgentID: agent.Id, BaseURL: agent.BaseUrl, Model: agent.Model, SystemPrompt: agent.SystemPrompt,
-		HasKey: key != "", Default: reply.GetTenant().GetDefaultAgentId() == agent.Id,
+		HasAPIKey: key != "", Default: reply.GetTenant().GetDefaultAgentId() == agent.Id,
 	}), err
 }
 
@@ -46,12 +45,4 @@ func checkKey(key string) error {
 		return domain.Invalid("api_key", "must not contain control characters")
 	}
 	return domain.CheckSecret("api_key", key)
-}
-
-// checkBase refuses a URL that a path cannot be added to, or that would put a password in the log unsealed.
-func checkBase(text string) error {
-	if u, err := url.Parse(text); err == nil && u.User != nil || strings.ContainsAny(text, "?#") {
-		return domain.Invalid("base_url", "must have no user, query or fragment; a key goes in api_key")
-	}
-	return nil
 }

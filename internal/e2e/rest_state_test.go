@@ -108,3 +108,17 @@ func TestRestMembershipOnOneNodeHoldsOnTheOther(t *testing.T) {
 	ben.Do("GET", path+"/events", nil).WantError(403, "FORBIDDEN")
 	equal(t, ben.Get("/rooms").Get("rooms").Raw, "[]")
 }
+
+func TestRestShowsARoomsOwnerAndEachHandover(t *testing.T) {
+	t.Parallel()
+	a, _ := harness.Shared(t)
+	tenant := a.NewTenant(t)
+	path, ann, ben := "/rooms/"+tenant.Room("group", "ann", "ben"), tenant.As("ann"), tenant.As("ben")
+	equal(t, ben.Get(path).Get("owner_id"), "ann")
+	ann.Do("DELETE", path+"/members/ann", nil).Want(204)
+	equal(t, ben.Get("/rooms").Get("rooms.0.owner_id"), "ben")
+	ben.Do("PATCH", path+"/members/ben", `{"role":"member"}`).Want(200)
+	equal(t, ben.Get(path).Get("owner_id").Raw, "null")
+	equal(t, ben.Get(path+"/events").Get(`events.#(type%"room.*")#.[type,owner_id]`),
+		`[["room.created","ann"],["room.updated","ben"],["room.updated"]]`)
+}

@@ -273,7 +273,7 @@ func TestThreadsAgentsAreSetByTheBackend(t *testing.T) {
 	}
 	equal(t, tn.Backend.Do(http.MethodPut, path, body("default", nil)).Want(http.StatusOK).Get("default"), false)
 	put := tn.Backend.Do(http.MethodPut, path, body("default", true)).Want(http.StatusOK)
-	equal(t, put.Get("[agent_id,has_key,default]").Value(), []any{agent.ID, true, true})
+	equal(t, put.Get("[agent_id,has_api_key,default]").Value(), []any{agent.ID, true, true})
 	equal(t, strings.Contains(put.Raw, harness.AgentKey), false)
 
 	s := tn.ThreadSocket("ann", false)

@@ -13,7 +13,7 @@ export interface RoomEvents {
   delivered: Mark;
   /** A room that the inbox has no cursor for, or that the user has come back to. It comes before the room's messages. */
   "room.added": Room;
-  "room.updated": Pick<Room, "room_id" | "name" | "metadata">;
+  "room.updated": Pick<Room, "room_id" | "name" | "metadata" | "owner_id">;
   "room.removed": { room_id: string; deleted: boolean };
   error: RoomlogError;
 }
@@ -151,7 +151,7 @@ export class Timeline {
     if (!name || (name === "message" && seq <= cursor.seq)) return;
     if (name === "message") cursor.seq = seq;
     const { type: _type, version: _version, ...fields } = change;
-    const value = name === "room.updated" ? { name: null, metadata: null, ...fields } : fields;
+    const value = name === "room.updated" ? { name: null, metadata: null, owner_id: null, ...fields } : fields;
     this.#events.emit(name, value as RoomEvents[typeof name]);
   }
 

@@ -10,6 +10,7 @@ export interface Room {
   type: "dm" | "group" | "channel" | "game" | "thread";
   name: string | null;
   metadata: string | null;
+  owner_id: string | null;
   last_seq: number;
   version: number;
   created_at: string;
@@ -116,6 +117,7 @@ export interface RoomEvent extends Partial<Message> {
   user_ids?: string[];
   name?: string;
   metadata?: string;
+  owner_id?: string;
   failure?: string;
 }
 
@@ -219,7 +221,7 @@ export interface AgentSettings {
 
 export interface Agent extends Required<Omit<AgentSettings, "api_key">> {
   agent_id: string;
-  has_key: boolean;
+  has_api_key: boolean;
 }
 
 export interface DeadLetter {

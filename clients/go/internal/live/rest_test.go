@@ -74,7 +74,7 @@ func TestCallsOfTheBackendAndTheOperator(t *testing.T) {
 	w.equal(got(backend.SendSystemMessage(ctx, room, roomlog.Draft{Content: "welcome"})).in(w).Seq, 1)
 	w.equal(got(backend.ListRooms(ctx, roomlog.Page{})).in(w)[0].Members, "[ann]")
 	agent := roomlog.AgentSettings{BaseURL: client.URL + "/v1", Model: "m", APIKey: "k"}
-	w.equal(got(backend.PutAgent(ctx, "0b0e3c1e-6f0a-4b53-9a55-0d6f4f1d2c3b", agent)).in(w).HasKey, true)
+	w.equal(got(backend.PutAgent(ctx, "0b0e3c1e-6f0a-4b53-9a55-0d6f4f1d2c3b", agent)).in(w).HasAPIKey, true)
 	w.equal(got(backend.ListDeadLetters(ctx, roomlog.Page{})).in(w), "{[] []}")
 	w.equal(got(backend.RetryDeadLetters(ctx)).in(w), "{0 0}")
 	for _, limit := range []int64{500, 0} {

@@ -53,7 +53,7 @@ test("the backend's and the operator's calls", async (t) => {
   equal((await backend.sendSystemMessage(room, "welcome")).seq, 1);
   deepEqual((await backend.listRooms())[0].members, ["ann"]);
   const agent = { base_url: `${url}/v1`, model: "m", api_key: "k" };
-  equal((await backend.putAgent("0b0e3c1e-6f0a-4b53-9a55-0d6f4f1d2c3b", agent)).has_key, true);
+  equal((await backend.putAgent("0b0e3c1e-6f0a-4b53-9a55-0d6f4f1d2c3b", agent)).has_api_key, true);
   deepEqual((await backend.listDeadLetters()).failed_messages, []);
   equal((await backend.retryDeadLetters()).retried_messages, 0);
   equal((await operator.updateTenant(tenant.tenant_id, { rate_limit: 500 })).rate_limit, 500);
