@@ -11,9 +11,18 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/roomlog/roomlog/internal/wait"
 )
 
-const maxFetchBytes = 8 << 20
+const (
+	maxFetchBytes = 8 << 20
+	retryPause    = 50 * time.Millisecond
+)
+
+// ErrLost is in the error of a span whose partition no longer has what the reader has read or is due to.
+// A later follower may not see the loss, once new records have taken the offsets.
+var ErrLost = errors.New("records are missing from Kafka")
 
 var skippedRecords = promauto.NewCounterVec(prometheus.CounterOpts{
 	Name: "roomlog_skipped_records_total",
@@ -26,6 +35,8 @@ type Follower struct {
 	judge
 	client    *kgo.Client
 	positions map[int32]Position
+	// fetchAt is where the client is. In a tail the positions may be ahead of it.
+	fetchAt map[int32]int64
 }
 
 // judge applies the reader rule to what was fetched, and counts what it passes over.
@@ -53,9 +64,9 @@ type Span struct {
 
 // Follow starts reading at the given positions. The reader's name labels its metrics.
 func (l *Log) Follow(reader string, from map[int32]Position) (*Follower, error) {
-	offsets := make(map[int32]kgo.Offset, len(from))
+	offsets, fetchAt := make(map[int32]kgo.Offset, len(from)), make(map[int32]int64, len(from))
 	for partition, position := range from {
-		offsets[partition] = kgo.NewOffset().At(position.Offset)
+		offsets[partition], fetchAt[partition] = kgo.NewOffset().At(position.Offset), position.Offset
 	}
 	client, err := l.newClient(
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{l.topic: offsets}),
@@ -65,11 +76,12 @@ func (l *Log) Follow(reader string, from map[int32]Position) (*Follower, error) 
 		kgo.KeepControlRecords(),
 		kgo.FetchMaxWait(time.Second),
 		kgo.FetchMaxBytes(maxFetchBytes),
+		kgo.WithLogger(clientLogger{l}), kgo.WithHooks(clientLogger{l}),
 	)
 	if err != nil {
 		return nil, err
 	}
-	return &Follower{judge: l.newJudge(reader), client: client, positions: maps.Clone(from)}, nil
+	return &Follower{judge: l.newJudge(reader), client: client, positions: maps.Clone(from), fetchAt: fetchAt}, nil
 }
 
 // Close stops reading.
@@ -85,13 +97,22 @@ func (f *Follower) Drop(partition int32) {
 func (f *Follower) Poll(ctx context.Context) []Span {
 	var spans []Span
 	for len(spans) == 0 && ctx.Err() == nil {
-		spans = f.admitAll(f.client.PollFetches(ctx))
+		spans = f.admitAll(ctx, f.log.poll(ctx, f.client))
 	}
 	return spans
 }
 
-func (f *Follower) admitAll(fetches kgo.Fetches) (spans []Span) {
+func (f *Follower) admitAll(ctx context.Context, fetches kgo.Fetches) (spans []Span) {
 	fetches.EachPartition(func(fetched kgo.FetchTopicPartition) {
+		if n := len(fetched.Records); n > 0 {
+			f.fetchAt[fetched.Partition] = fetched.Records[n-1].Offset + 1
+		}
+		if errors.Is(fetched.Err, kerr.OffsetOutOfRange) && !f.log.lacks(ctx, fetched.Partition, f.fetchAt[fetched.Partition]) {
+			// The client asks again, and so finds the leader or brings the error back.
+			f.client.ForceMetadataRefresh()
+			wait.For(ctx, retryPause)
+			return
+		}
 		if span, ok := f.admit(fetched.FetchPartition); ok {
 			spans = append(spans, span)
 		}
@@ -119,6 +140,11 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 func (j judge) span(from Position, fetched kgo.FetchPartition) Span {
 	span := Span{Partition: fetched.Partition, From: from, To: from, Entries: make([]Entry, 0, len(fetched.Records))}
 	for _, record := range fetched.Records {
+		// Offsets have no holes, as control records are kept. The client may pass one in silence when it starts.
+		if record.Offset != span.To.Offset {
+			span.Err = &UnreadableError{span.Partition, span.To.Offset, fmt.Errorf("%w: the next is at offset %d", ErrLost, record.Offset)}
+			break
+		}
 		next := span.To
 		entry, verdict, err := next.Admit(record.Partition, record.Offset, rawOf(record))
 		if verdict == Counted && entry.IsClaim() {
@@ -140,9 +166,9 @@ func (j judge) span(from Position, fetched kgo.FetchPartition) Span {
 		}
 	}
 	if _, lost := errors.AsType[*kgo.ErrDataLoss](fetched.Err); lost || errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
-		span.Err = &UnreadableError{span.Partition, span.To.Offset, fetched.Err}
+		span.Err = &UnreadableError{span.Partition, span.To.Offset, fmt.Errorf("%w: %w", ErrLost, fetched.Err)}
 	} else if fetched.Err != nil {
-		j.log.cfg.Logger.Warn("fetch from Kafka", "partition", span.Partition, "error", fetched.Err)
+		j.log.complain("fetch from Kafka", "partition", span.Partition, "error", fetched.Err)
 	}
 	span.Behind = max(fetched.HighWatermark-span.To.Offset, 0)
 	return span

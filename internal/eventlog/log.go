@@ -2,7 +2,6 @@ package eventlog
 
 import (
 	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -11,6 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
+	"golang.org/x/time/rate"
 )
 
 // Config says where the log is.
@@ -33,6 +33,9 @@ type Log struct {
 	client *kgo.Client
 	admin  *kadm.Client
 
+	leaders    *leaders
+	complaints rate.Sometimes
+
 	appender *appender
 	closed   chan struct{}
 	running  sync.WaitGroup
@@ -42,7 +45,7 @@ type Log struct {
 
 // Open prepares a connection. It does not wait for the brokers.
 func Open(cfg Config) (*Log, error) {
-	l := &Log{cfg: cfg, topic: cfg.Prefix + ".events"}
+	l := &Log{cfg: cfg, topic: cfg.Prefix + ".events", complaints: rate.Sometimes{Interval: 10 * time.Second}}
 	client, err := l.newClient(
 		kgo.DefaultProduceTopic(l.topic),
 		kgo.RecordPartitioner(kgo.ManualPartitioner()),
@@ -62,36 +65,10 @@ func Open(cfg Config) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.client, l.admin = client, kadm.NewClient(client)
+	l.client, l.admin, l.leaders = client, kadm.NewClient(client), &leaders{client: client, topic: l.topic}
 	l.appender, l.closed = &appender{client: client, wake: make(chan struct{}, 1)}, make(chan struct{})
 	l.running.Go(func() { l.appender.run(l.closed) })
 	return l, nil
-}
-
-func (l *Log) newClient(opts ...kgo.Opt) (*kgo.Client, error) {
-	base := []kgo.Opt{
-		kgo.SeedBrokers(l.cfg.Brokers...),
-		kgo.ClientID("roomlog"),
-		kgo.DisableClientMetrics(),
-		// The defaults take 5 to 10 s to notice a new leader or a broker that has frozen.
-		kgo.MetadataMinAge(250 * time.Millisecond),
-		kgo.DialTimeout(3 * time.Second),
-		kgo.RequestTimeoutOverhead(3 * time.Second),
-		// A proxy in front of a dead broker accepts a connection and then closes it.
-		kgo.AlwaysRetryEOF(),
-		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 50 * time.Millisecond }),
-	}
-	if l.cfg.TLS != nil {
-		base = append(base, kgo.DialTLSConfig(l.cfg.TLS))
-	}
-	if l.cfg.SASL != nil {
-		base = append(base, kgo.SASL(l.cfg.SASL))
-	}
-	client, err := kgo.NewClient(append(base, opts...)...)
-	if err != nil {
-		return nil, fmt.Errorf("configure the Kafka client: %w", err)
-	}
-	return client, nil
 }
 
 // Close fails the appends that are still in flight.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/roomlog/roomlog/internal/wait"
@@ -24,25 +25,30 @@ const (
 )
 
 // offsets asks the partitions' leaders. It sits out a change of leader, for a few seconds.
-func (l *Log) offsets(ctx context.Context, timestamp int64, partitions []int32) ([]int64, error) {
+func (l *Log) offsets(ctx context.Context, client *kgo.Client, timestamp int64, partitions []int32) ([]int64, error) {
 	const attempts, pause = 30, 100 * time.Millisecond
 	for attempt := 1; ; attempt++ {
-		offsets, err := l.listOffsets(ctx, timestamp, partitions)
+		offsets, err := l.listOffsets(ctx, client, timestamp, partitions)
 		if err == nil || attempt == attempts || !kerr.IsRetriable(err) && !errors.Is(err, context.DeadlineExceeded) {
 			return offsets, err
 		}
+		l.leaders.doubt()
 		if !wait.For(ctx, pause) {
 			return nil, err
 		}
 	}
 }
 
-func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int32) ([]int64, error) {
+func (l *Log) listOffsets(ctx context.Context, client *kgo.Client, timestamp int64, partitions []int32) ([]int64, error) {
+	view, err := l.leaders.current(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("find the leaders of %s: %w", l.topic, err)
+	}
 	topic := kmsg.NewListOffsetsRequestTopic()
 	topic.Topic = l.topic
 	for _, partition := range partitions {
 		p := kmsg.NewListOffsetsRequestTopicPartition()
-		p.Partition, p.Timestamp = partition, timestamp
+		p.Partition, p.Timestamp, p.CurrentLeaderEpoch = partition, timestamp, view.of(partition).epoch
 		topic.Partitions = append(topic.Partitions, p)
 	}
 	req := kmsg.NewPtrListOffsetsRequest()
@@ -54,7 +60,7 @@ func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int
 		ctx, cancel = context.WithTimeout(ctx, tryTimeout)
 		defer cancel()
 	}
-	resp, err := req.RequestWith(ctx, l.client)
+	resp, err := req.RequestWith(ctx, client)
 	if err != nil {
 		return nil, fmt.Errorf("list the offsets of %s: %w", l.topic, err)
 	}
@@ -77,14 +83,18 @@ func (l *Log) listOffsets(ctx context.Context, timestamp int64, partitions []int
 }
 
 // Ends returns, for each partition, the offset after its last durable record.
-func (l *Log) Ends(ctx context.Context) ([]int64, error) { return l.offsets(ctx, latest, l.all()) }
+func (l *Log) Ends(ctx context.Context) ([]int64, error) {
+	return l.offsets(ctx, l.client, latest, l.all())
+}
 
 // Starts returns the first offset that each partition still has.
-func (l *Log) Starts(ctx context.Context) ([]int64, error) { return l.offsets(ctx, earliest, l.all()) }
+func (l *Log) Starts(ctx context.Context) ([]int64, error) {
+	return l.offsets(ctx, l.client, earliest, l.all())
+}
 
 // End returns the offset after a partition's last durable record.
 func (l *Log) End(ctx context.Context, partition int32) (int64, error) {
-	ends, err := l.offsets(ctx, latest, []int32{partition})
+	ends, err := l.offsets(ctx, l.client, latest, []int32{partition})
 	if err != nil {
 		return 0, err
 	}
@@ -93,7 +103,13 @@ func (l *Log) End(ctx context.Context, partition int32) (int64, error) {
 
 // OffsetAt returns the offset of a partition's first record from a time on, or its end if there is none.
 func (l *Log) OffsetAt(ctx context.Context, partition int32, t time.Time) (int64, error) {
-	offsets, err := l.offsets(ctx, max(t.UnixMilli(), 0), []int32{partition})
+	// A broker serves a connection's requests in turn, and a search of tiered storage must not hold up the owners' probes.
+	searcher, err := l.newClient()
+	if err != nil {
+		return 0, err
+	}
+	defer searcher.Close()
+	offsets, err := l.offsets(ctx, searcher, max(t.UnixMilli(), 0), []int32{partition})
 	if err != nil {
 		return 0, err
 	}
@@ -101,6 +117,19 @@ func (l *Log) OffsetAt(ctx context.Context, partition int32, t time.Time) (int64
 		return l.End(ctx, partition)
 	}
 	return offsets[0], nil
+}
+
+// lacks reports whether an offset is outside a partition for certain, and not just for a deposed broker.
+func (l *Log) lacks(ctx context.Context, partition int32, offset int64) bool {
+	if _, err := l.leaders.current(ctx); err != nil {
+		return false
+	}
+	l.leaders.survey(ctx)
+	if end, err := l.End(ctx, partition); err != nil || offset > end {
+		return err == nil
+	}
+	starts, err := l.offsets(ctx, l.client, earliest, []int32{partition})
+	return err == nil && offset < starts[0]
 }
 
 func (l *Log) all() []int32 {

@@ -36,7 +36,7 @@ func (l *Log) Read(ctx context.Context, partition int32, from Position, until in
 		if span.Err != nil && span.To.Offset < until {
 			return nil, span.Err
 		}
-		if span.To == from && !wait.For(ctx, 50*time.Millisecond) {
+		if span.To == from && !wait.For(ctx, retryPause) {
 			return nil, errors.Join(ctx.Err(), err)
 		}
 		from = span.To
@@ -48,16 +48,20 @@ func (l *Log) Read(ctx context.Context, partition int32, from Position, until in
 func (l *Log) fetch(ctx context.Context, partition int32, offset int64, patience time.Duration) (kgo.FetchPartition, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	leader, topicID, err := l.leader(ctx, partition)
+	view, err := l.leaders.current(ctx)
 	if err != nil {
 		return kgo.FetchPartition{}, err
 	}
+	leader := view.of(partition)
+	if leader.broker < 0 {
+		return kgo.FetchPartition{}, fmt.Errorf("partition %d of %s has no leader", partition, l.topic)
+	}
 	p := kmsg.NewFetchRequestTopicPartition()
-	p.Partition, p.FetchOffset, p.PartitionMaxBytes = partition, offset, maxFetchBytes
+	p.Partition, p.FetchOffset, p.PartitionMaxBytes, p.CurrentLeaderEpoch = partition, offset, maxFetchBytes, leader.epoch
 	req := kmsg.NewPtrFetchRequest()
 	req.MaxBytes = maxFetchBytes
-	req.Topics = []kmsg.FetchRequestTopic{{Topic: l.topic, TopicID: topicID, Partitions: []kmsg.FetchRequestTopicPartition{p}}}
-	resp, err := req.RequestWith(ctx, l.client.Broker(int(leader)))
+	req.Topics = []kmsg.FetchRequestTopic{{Topic: l.topic, TopicID: view.topicID, Partitions: []kmsg.FetchRequestTopicPartition{p}}}
+	resp, err := req.RequestWith(ctx, l.client.Broker(int(leader.broker)))
 	if err != nil {
 		return kgo.FetchPartition{}, err
 	}
@@ -70,21 +74,4 @@ func (l *Log) fetch(ctx context.Context, partition int32, offset int64, patience
 		err, fetched.Err = fetched.Err, nil
 	}
 	return fetched, err
-}
-
-func (l *Log) leader(ctx context.Context, partition int32) (broker int32, topicID [16]byte, err error) {
-	req := kmsg.NewPtrMetadataRequest()
-	req.Topics = []kmsg.MetadataRequestTopic{{Topic: &l.topic}}
-	resp, err := l.client.RequestCachedMetadata(ctx, req, 0)
-	if err != nil {
-		return 0, topicID, err
-	}
-	for _, topic := range resp.Topics {
-		for _, p := range topic.Partitions {
-			if p.Partition == partition && p.Leader >= 0 {
-				return p.Leader, topic.TopicID, nil
-			}
-		}
-	}
-	return 0, topicID, fmt.Errorf("partition %d of %s has no leader", partition, l.topic)
 }

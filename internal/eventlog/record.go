@@ -89,7 +89,7 @@ func rawOf(r *kgo.Record) Raw {
 	return raw
 }
 
-// Entry is a record that counts, not yet decoded.
+// Entry is one of roomlog's records, not yet decoded. It counts, unless it is among a Span's Fenced.
 type Entry struct {
 	Raw
 	Partition int32

@@ -29,6 +29,7 @@ func (l *Log) Signals() (*Signals, error) {
 		kgo.DisableIdempotentWrite(),
 		kgo.MaxBufferedBytes(16<<20),
 		kgo.RecordDeliveryTimeout(5*time.Second),
+		kgo.WithLogger(clientLogger{l}), kgo.WithHooks(clientLogger{l}),
 	)
 	return &Signals{l, client}, err
 }
@@ -49,13 +50,14 @@ func (s *Signals) Listen(ctx context.Context, since time.Time, hear func(*pb.Sig
 		kgo.ConsumeTopics(s.log.signalTopic()),
 		kgo.ConsumeResetOffset(kgo.NewOffset().AfterMilli(since.UnixMilli())),
 		kgo.FetchMaxWait(time.Second),
+		kgo.WithLogger(clientLogger{s.log}), kgo.WithHooks(clientLogger{s.log}),
 	)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
 	for ctx.Err() == nil {
-		client.PollFetches(ctx).EachRecord(func(r *kgo.Record) {
+		s.log.poll(ctx, client).EachRecord(func(r *kgo.Record) {
 			if signal := (&pb.Signal{}); signal.UnmarshalVT(r.Value) == nil && signal.Body != nil {
 				hear(signal)
 			}

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/roomlog/roomlog/internal/wait"
@@ -19,14 +21,19 @@ const (
 	soleWriterPause = 50 * time.Millisecond
 )
 
+var stoppedTails = promauto.NewGauge(prometheus.GaugeOpts{
+	Name: "roomlog_egress_stopped_partitions", Help: "Partitions whose events this node no longer delivers, having met a record that it cannot read.",
+})
+
 // Tail is a Follower for live delivery. It has the records that its own Log appends as soon as Kafka
 // has acknowledged them, without waiting for a fetch. Such an echo is taken only at the very offset
 // that is due, and under the reader rule, so a tail hands out just what any other reader would.
 // It is not safe for concurrent use, and a Log has one at a time.
 type Tail struct {
-	follower *Follower
-	stop     context.CancelFunc
-	fetcher  sync.WaitGroup
+	follower   *Follower
+	partitions int
+	stop       context.CancelFunc
+	fetcher    sync.WaitGroup
 	// The fetcher hands over one fetch at a time, and is told how long to pause before the next.
 	fetched chan kgo.Fetches
 	pauses  chan time.Duration
@@ -48,7 +55,8 @@ func (l *Log) Tail(reader string, from map[int32]Position) (*Tail, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	t := &Tail{
-		follower: follower, stop: stop, fetched: make(chan kgo.Fetches, 1), pauses: make(chan time.Duration, 1),
+		follower: follower, partitions: len(from), stop: stop,
+		fetched: make(chan kgo.Fetches, 1), pauses: make(chan time.Duration, 1),
 		ownTerms: map[int32]int64{}, echoed: make(chan struct{}, 1),
 	}
 	t.fetcher.Go(func() { t.fetch(ctx) })
@@ -65,11 +73,14 @@ func (t *Tail) Close() {
 }
 
 // Drop stops reading one partition.
-func (t *Tail) Drop(partition int32) { t.follower.Drop(partition) }
+func (t *Tail) Drop(partition int32) {
+	t.follower.Drop(partition)
+	stoppedTails.Set(float64(t.partitions - len(t.follower.positions)))
+}
 
 func (t *Tail) fetch(ctx context.Context) {
 	for ctx.Err() == nil {
-		t.fetched <- t.follower.client.PollFetches(ctx)
+		t.fetched <- t.follower.log.poll(ctx, t.follower.client)
 		select {
 		case pause := <-t.pauses:
 			if pause > 0 {
@@ -96,7 +107,7 @@ func (t *Tail) Poll(ctx context.Context) (spans []Span) {
 	for len(spans) == 0 {
 		select {
 		case fetches := <-t.fetched:
-			spans = t.follower.admitAll(fetches)
+			spans = t.follower.admitAll(ctx, fetches)
 			t.pauses <- t.pause()
 		case <-t.echoed:
 			spans = t.takeEchoes()

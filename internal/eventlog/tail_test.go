@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -129,5 +130,17 @@ func TestAFlightWithoutAnAnswerDoesNotHoldUpTheNext(t *testing.T) {
 		}
 	case <-ctx.Done():
 		t.Error("the second flight never left")
+	}
+}
+
+func TestAPartitionThatATailDropsIsCounted(t *testing.T) {
+	_, log, broker := shakyLog(t)
+	tail, _ := tailAtTheEnd(t, log, broker)
+	tail.Drop(0)
+	tail.Drop(0)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(stoppedTails)
+	if families, err := registry.Gather(); err != nil || families[0].Metric[0].Gauge.GetValue() != 1 {
+		t.Errorf("got %v, %v", families, err)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"time"
 
@@ -93,8 +94,10 @@ func (l *Log) Identify(ctx context.Context) (Identity, error) {
 }
 
 // Check says whether a store whose checkpoints were taken in the known log can go on in this one.
+// One that is bound to no log can.
 func (id Identity) Check(store string, known Identity) error {
 	switch {
+	case known == Identity{}:
 	case id.Partitions != known.Partitions:
 		return fmt.Errorf("%s was built from a log of %d partitions, and this one has %d: the count can never change. "+
 			"Point the node at the original topic", store, known.Partitions, id.Partitions)
@@ -112,6 +115,11 @@ func (l *Log) CheckBounds(ctx context.Context, store string, checkpoints []Posit
 		return err
 	}
 	ends, err := l.Ends(ctx)
+	if err == nil && !slices.EqualFunc(checkpoints, ends, func(at Position, end int64) bool { return at.Offset <= end }) {
+		// All that this process has heard so far may have come from a deposed broker.
+		l.leaders.survey(ctx)
+		ends, err = l.Ends(ctx)
+	}
 	if err != nil {
 		return err
 	}
