@@ -123,10 +123,15 @@ func (g *Gateway) Settled(ctx context.Context) (*state.Store, error) {
 
 // StoreError logs the failure of a store, and returns the refusal for the caller. It passes nil through.
 func (g *Gateway) StoreError(err error) error {
-	if err = domain.Unavailable(err); err != nil {
-		if cause := domain.AsError(err).Cause; cause != nil && !errors.Is(cause, context.Canceled) {
-			g.complaints.Do(func() { g.cfg.Logger.Error("read from a store", "error", cause) })
-		}
+	if err == nil {
+		return nil
 	}
-	return err
+	refusal := domain.AsError(domain.Unavailable(err))
+	if refusal.Code == domain.CodeUnavailable && refusal.Cause == nil {
+		refusal = refusal.Because(err) // a store's own refusal comes wrapped in what went wrong
+	}
+	if refusal.Cause != nil && !errors.Is(refusal.Cause, context.Canceled) {
+		g.complaints.Do(func() { g.cfg.Logger.Error("read from a store", "error", refusal.Cause) })
+	}
+	return refusal
 }

@@ -15,6 +15,11 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
+const (
+	pollTimeout     = 5 * time.Second
+	historyPatience = time.Second
+)
+
 // Stores is the two projections as the owners see them. It implements owner.Store.
 type Stores struct {
 	Log     *eventlog.Log
@@ -36,20 +41,15 @@ func (s *Stores) Projected(ctx context.Context) ([]eventlog.Position, error) {
 }
 
 func (s *Stores) projected() ([]eventlog.Position, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), pollTimeout)
 	defer cancel()
 	lower, err := s.State.Checkpoints(ctx)
 	if err != nil {
 		return nil, err
 	}
-	quick, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	other, err := s.History.Checkpoints(quick)
+	other, err := s.historyCheckpoints()
 	if err != nil {
-		// Kafka's copy lets a partition change hands while ClickHouse is away.
-		if other, err = s.Log.Committed(ctx, projections.History); err != nil {
-			return nil, fmt.Errorf("neither ClickHouse nor Kafka gave history's checkpoints: %w", err)
-		}
+		return nil, err
 	}
 	for p, at := range other {
 		if at.Offset < lower[p].Offset {
@@ -57,6 +57,29 @@ func (s *Stores) projected() ([]eventlog.Position, error) {
 		}
 	}
 	return lower, nil
+}
+
+// historyCheckpoints falls back on Kafka's copy, which lets a partition change hands while ClickHouse is away.
+func (s *Stores) historyCheckpoints() ([]eventlog.Position, error) {
+	// The driver connects without looking at the context, so the query may outlast the wait for it.
+	select {
+	case result := <-s.polls.DoChan(projections.History, func() (any, error) {
+		ctx, cancel := context.WithTimeout(context.Background(), historyPatience)
+		defer cancel()
+		return s.History.Checkpoints(ctx)
+	}):
+		if result.Err == nil {
+			return result.Val.([]eventlog.Position), nil
+		}
+	case <-time.After(historyPatience):
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), pollTimeout)
+	defer cancel()
+	committed, err := s.Log.Committed(ctx, projections.History)
+	if err != nil {
+		return nil, fmt.Errorf("neither ClickHouse nor Kafka gave history's checkpoints: %w", err)
+	}
+	return committed, nil
 }
 
 // Load asks the projection that holds the needs' kind.

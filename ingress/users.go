@@ -49,17 +49,3 @@ func (g *Gateway) mention(ctx context.Context, tenant string, ids []string) erro
 	}
 	return nil
 }
-
-// Memberships returns the id, kind and version of each of the caller's rooms.
-func (g *Gateway) Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error) {
-	store, err := g.Settled(ctx)
-	if err != nil {
-		return nil, err
-	}
-	memberships, err := store.Memberships(ctx, caller.Tenant, caller.User)
-	rooms := make([]*pb.Room, len(memberships))
-	for i, m := range memberships {
-		rooms[i] = &pb.Room{Id: m.RoomID, Kind: m.Kind, Version: m.Version}
-	}
-	return rooms, g.StoreError(err)
-}

@@ -1,5 +1,5 @@
-// Package projections feeds the log to the stores that are built from it. The stores are in its
-// sub-packages: state (Postgres) and history (ClickHouse).
+// Package projections feeds the log to the stores that are built from it. It decides nothing and never appends.
 //
-// A projection reads the log and writes its own store. It decides nothing and never appends.
+// Its sub-packages are the stores, state (Postgres) and history (ClickHouse); rebuild, which fills
+// them anew; and the workers agent, webhook and expiry, which act on state and submit commands like any caller.
 package projections

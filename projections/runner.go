@@ -24,7 +24,12 @@ const (
 )
 
 const (
-	writeTimeout   = time.Minute
+	writeTimeout = time.Minute
+	// A small write that hangs is most likely on a connection that has gone silent, and reads wait for it.
+	smallWriteTimeout = 10 * time.Second
+	smallRoundRecords = 5000
+	smallRoundBytes   = 4 << 20
+
 	commitInterval = time.Second
 	retryPause     = 250 * time.Millisecond
 )
@@ -56,6 +61,10 @@ type Runner struct {
 	interrupt context.CancelFunc // makes the current pass start again with the new assignment
 	uncopied  map[int32]eventlog.Position
 	watchers  []func([]Batch)
+
+	// These are Run's own.
+	lost map[int32]bool // stopped for good, as the next follower might not see the loss
+	slow bool           // the last write was, so the next gets all the time
 }
 
 // Assigned implements eventlog.Assignee.
@@ -97,6 +106,7 @@ func (r *Runner) Run(ctx context.Context) error {
 	r.mu.Lock()
 	r.assigned, r.uncopied, r.interrupt = map[int32]bool{}, map[int32]eventlog.Position{}, func() {}
 	r.mu.Unlock()
+	r.lost = map[int32]bool{}
 	group, err := r.Log.Join(ctx, r.Name, r.Node, r)
 	if err != nil {
 		return err
@@ -133,8 +143,10 @@ func (r *Runner) pass(ctx context.Context) (wrote bool, err error) {
 	r.interrupt = cancel
 	partitions := slices.Collect(maps.Keys(r.assigned))
 	r.mu.Unlock()
+	assigned := len(partitions)
+	partitions = slices.DeleteFunc(partitions, func(p int32) bool { return r.lost[p] })
 	stopped := stoppedPartitions.WithLabelValues(r.Name)
-	stopped.Set(0)
+	stopped.Set(float64(assigned - len(partitions)))
 	if len(partitions) == 0 {
 		<-current.Done()
 		return false, nil
@@ -147,14 +159,15 @@ func (r *Runner) pass(ctx context.Context) (wrote bool, err error) {
 	for current.Err() == nil {
 		round := Gather(current, follower)
 		began := time.Now()
-		for _, cause := range round.Stopped {
+		for p, cause := range round.Stopped {
+			r.lost[p] = errors.Is(cause, eventlog.ErrLost)
 			stopped.Inc()
 			r.Logger.Error("a projection has stopped a partition", "projection", r.Name, "error", cause)
 		}
 		if len(round.Batches) == 0 {
 			continue
 		}
-		if err := r.write(ctx, round.Batches); err != nil {
+		if err := r.write(ctx, round); err != nil {
 			return wrote, err
 		}
 		wrote = true
@@ -179,10 +192,17 @@ func (r *Runner) follow(ctx context.Context, partitions []int32) (*eventlog.Foll
 	return r.Log.Follow(r.Name, from)
 }
 
-func (r *Runner) write(ctx context.Context, batches []Batch) error {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+func (r *Runner) write(ctx context.Context, round Round) error {
+	batches, timeout := round.Batches, writeTimeout
+	if !r.slow && round.records <= smallRoundRecords && round.bytes <= smallRoundBytes {
+		timeout = smallWriteTimeout
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	if err := r.Sink.Write(ctx, batches); err != nil {
+	began := time.Now()
+	err := r.Sink.Write(ctx, batches)
+	// A store that is just slow must not have every other write cut short.
+	if r.slow = time.Since(began) >= smallWriteTimeout/2; err != nil {
 		return err
 	}
 	records := 0

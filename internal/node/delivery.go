@@ -2,21 +2,13 @@ package node
 
 import (
 	"context"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/roomlog/roomlog/ingress/delivery"
-	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/projections/expiry"
 	"github.com/roomlog/roomlog/projections/webhook"
-)
-
-const (
-	purgeInterval = 10 * time.Second
-	purgePause    = 100 * time.Millisecond
-	purgeTimeout  = time.Minute
 )
 
 var (
@@ -47,20 +39,5 @@ func (n *Node) startDelivery(context.Context) error {
 		Gateway: n.gateway, Store: n.stores.State, Partitions: n.stateRunner.Partitions, TTL: n.cfg.NotificationTTL,
 		Failed: deliveryFailures, Logger: n.logger,
 	}).Run)
-	n.tasks.loop(n.purgeDeletedRooms)
 	return nil
-}
-
-func (n *Node) purgeDeletedRooms(ctx context.Context) {
-	for pause := purgeInterval; wait.For(ctx, pause); {
-		step, cancel := context.WithTimeout(ctx, purgeTimeout)
-		more, err := n.stores.State.Purge(step)
-		cancel()
-		if err != nil && ctx.Err() == nil {
-			n.logger.Warn("deleted rooms could not be purged, and will be tried again", "error", err)
-		}
-		if pause = purgeInterval; more {
-			pause = purgePause
-		}
-	}
 }

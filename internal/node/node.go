@@ -15,7 +15,6 @@ import (
 
 	"github.com/roomlog/roomlog/egress"
 	"github.com/roomlog/roomlog/egress/game"
-	"github.com/roomlog/roomlog/egress/inbox"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/owner"
@@ -62,7 +61,6 @@ type Node struct {
 	stateRunner      *projections.Runner // nil without the projections role
 	hub              *egress.Hub         // nil without the egress role
 	games            *game.Endpoint
-	inboxes          *inbox.Endpoint
 	presence         *presence.Tracker
 	// endpoints gives each of socketPaths its protocol, and hearers get every signal. Both are complete before they are used.
 	endpoints map[string]wire.Accept
@@ -145,7 +143,7 @@ func (n *Node) connect(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if n.stores, err = OpenStores(ctx, n.cfg, n.logger); err != nil {
+	if n.stores, err = openStores(ctx, n.cfg, n.logger); err != nil {
 		return err
 	}
 	n.tasks.atStop(n.stores.Close)

@@ -28,6 +28,7 @@ func (n *Node) startProjections(context.Context) error {
 		runner.Log, runner.Node, runner.Logger = n.stores.Log, n.self, n.logger
 		n.tasks.run(runner.Run)
 	}
+	n.tasks.loop(func(ctx context.Context) { n.stores.State.KeepPurged(ctx, n.logger) })
 	n.tasks.loop(func(ctx context.Context) {
 		first := func() bool { return slices.Contains(n.stateRunner.Partitions(), 0) }
 		n.stores.History.KeepPurged(ctx, history.PurgeInterval, first, n.logger)

@@ -79,8 +79,8 @@ func Migrate(ctx context.Context, cfg *config.Config, logger *slog.Logger) error
 	return all.Wait()
 }
 
-// OpenStores connects to all three stores.
-func OpenStores(ctx context.Context, cfg *config.Config, logger *slog.Logger) (_ *Stores, err error) {
+// openStores connects to all three stores.
+func openStores(ctx context.Context, cfg *config.Config, logger *slog.Logger) (_ *Stores, err error) {
 	s := &Stores{}
 	defer func() {
 		if err != nil {
@@ -118,10 +118,13 @@ type projection interface {
 	Checkpoints(ctx context.Context) ([]eventlog.Position, error)
 }
 
-// Check refuses databases that were not built from this log, or cannot go on in it.
+// Check refuses a topic that would lose records, and databases that were not built from this log, or cannot go on in it.
 func (s *Stores) Check(ctx context.Context) error {
 	id, err := s.Log.Identify(ctx)
 	if err != nil {
+		return err
+	}
+	if err := s.Log.CheckSettings(ctx); err != nil {
 		return err
 	}
 	check := func(name string, p projection) error {

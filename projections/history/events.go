@@ -33,12 +33,16 @@ func (s *Store) insertEvents(ctx context.Context, rows []logged) error {
 	})
 }
 
-// storedBody leaves out an edit's content, which a later edit or deletion could not take back.
+// storedBody leaves out an edit's content and a reader's profile, which no later change could take back.
 func storedBody(e *pb.Event) *pb.Event {
 	body := &pb.Event{Body: e.Body}
 	if domain.MessageOf(e).GetContent() != nil {
 		body = body.CloneVT()
 		domain.MessageOf(body).Content = nil
+	}
+	if e.GetReadMarked().GetReader() != nil {
+		body = body.CloneVT()
+		body.GetReadMarked().Reader = nil
 	}
 	return body
 }
@@ -53,7 +57,7 @@ func subjectSeq(e *pb.Event) int64 {
 // error is as for Messages.
 //
 // The message inside an event has no content, and in message.posted only its seq, version and time:
-// the caller puts the current one in its place, and may change the events to do so.
+// the caller puts the current one in its place, and may change the events to do so. A read mark has no profile.
 func (s *Store) Events(ctx context.Context, room domain.Stream, firstVersion, lastVersion int64) ([]*pb.Event, error) {
 	if lastVersion < firstVersion {
 		return nil, nil

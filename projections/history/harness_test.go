@@ -205,6 +205,8 @@ func (f *fixture) hasEvents(room domain.Stream, whole []*pb.Event) {
 			posted.Message = &pb.Message{Seq: posted.Message.Seq, Version: e.Version, CreatedAt: posted.Message.CreatedAt}
 		} else if m := domain.MessageOf(e); m != nil {
 			m.Content = nil
+		} else if mark := e.GetReadMarked(); mark != nil {
+			mark.Reader = nil
 		}
 		want = append(want, e)
 	}

@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -93,7 +94,7 @@ func (s *Store) inheritActors(ctx context.Context, rows []messageRow) error {
 	var key messageKey
 	var actor string
 	sql := "SELECT tenant_id, room_id, seq, actor_id FROM " + s.tables.Messages + " WHERE actor_id != '' AND " + theKeys
-	err := s.each(ctx, sql, keyParams(keys), []any{&key.tenant, &key.room, &key.seq, &actor}, func() error {
+	err := s.eachOfKeys(ctx, sql, keys, []any{&key.tenant, &key.room, &key.seq, &actor}, func() error {
 		actors[key] = actor
 		return nil
 	})
@@ -113,6 +114,19 @@ func (s *Store) inheritActors(ctx context.Context, rows []messageRow) error {
 
 // theKeys is the condition for the rows of the messages that keyParams names.
 const theKeys = "(tenant_id, room_id, seq) IN arrayZip({tenants:Array(String)}, {rooms:Array(String)}, {seqs:Array(Int64)})"
+
+// keysAtOnce keeps a query within a socket's buffers, since the driver sends its parameters with no deadline.
+const keysAtOnce = 2000
+
+// eachOfKeys is each for a query whose condition is theKeys.
+func (s *Store) eachOfKeys(ctx context.Context, sql string, keys []messageKey, dest []any, visit func() error) error {
+	for some := range slices.Chunk(keys, keysAtOnce) {
+		if err := s.each(ctx, sql, keyParams(some), dest, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func keyParams(keys []messageKey) params {
 	return params{

@@ -3,9 +3,12 @@ package history
 import (
 	"context"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -170,4 +173,49 @@ func TestAReadThatCannotGetATurnGivesUp(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	f.isAt(0)
+}
+
+func TestAReadMarkIsStoredWithoutItsReadersProfile(t *testing.T) {
+	f := newFixture(t)
+	room := f.room("acme")
+	f.post(room, "ann", "one")
+	f.do("acme", "bob", room.ID, &pb.Command{Body: &pb.Command_MarkRead{MarkRead: &pb.MarkRead{Seq: 1}}})
+	mark := f.world.Records[len(f.world.Records)-1].Events[0].GetReadMarked()
+	mark.Reader = &pb.Profile{LastName: "Private"}
+	f.flush()
+	if marks, named := f.count(f.tables.Events+" WHERE type = 'read.marked'"), f.count(f.tables.Events+" WHERE body LIKE '%Private%'"); marks != 1 || named != 0 {
+		t.Errorf("%d of %d marks hold the name", named, marks)
+	}
+	if mark.Reader == nil {
+		t.Error("the event, which the other sink of a rebuild reads too, was changed")
+	}
+}
+
+// queryCounter counts the queries of a connection.
+type queryCounter struct {
+	driver.Conn
+	queries int
+}
+
+func (c *queryCounter) Query(ctx context.Context, sql string, args ...any) (driver.Rows, error) {
+	c.queries++
+	return c.Conn.Query(ctx, sql, args...)
+}
+
+func TestManyKeysAreSentInParts(t *testing.T) {
+	f := newFixture(t)
+	room := f.room("acme")
+	f.post(room, "ann", "one", "two")
+	f.edit(room, 1, "edited")
+	f.edit(room, 2, "edited")
+	f.flush()
+	var rows []rowID
+	for _, seq := range slices.Concat([]int64{1}, seqRange(3, keysAtOnce+2), []int64{2}) {
+		rows = append(rows, rowID{messageKey: messageKey{tenant: room.Tenant, room: room.ID, seq: seq}})
+	}
+	counter := &queryCounter{Conn: f.conn}
+	f.conn = counter
+	if current, err := f.withoutStale(t.Context(), rows); err != nil || len(current) != keysAtOnce || counter.queries != 2 {
+		t.Errorf("%d rows are current after %d queries: %v", len(current), counter.queries, err)
+	}
 }

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +14,8 @@ import (
 	"github.com/roomlog/roomlog/domain"
 )
 
-// MaxLimit is the most hits or ranks that one call returns. A larger limit is clamped.
-const MaxLimit = 1000
+// maxLimit is the most hits or ranks that one call returns. A larger limit is clamped.
+const maxLimit = 1000
 
 // ClickHouse's error codes.
 const (
@@ -26,9 +25,7 @@ const (
 	codeQuorumPending = 286
 )
 
-var (
-	errUnavailable = domain.Refuse(domain.CodeUnavailable, "history is unavailable; try again")
-)
+var errUnavailable = domain.Refuse(domain.CodeUnavailable, "history is unavailable; try again")
 
 var lookUps = promauto.NewCounter(prometheus.CounterOpts{
 	Name: "roomlog_history_reads_total", Help: "Look-ups of messages and events that went to ClickHouse. Search and analytics are not counted.",
@@ -69,14 +66,6 @@ func (s *Store) each(ctx context.Context, sql string, p params, dest []any, visi
 	return rows.Err()
 }
 
-// rowLimit gives a limit of 0 its default, and clamps one that is too large.
-func rowLimit(limit, standard int64) (int64, error) {
-	if limit < 0 {
-		return 0, domain.Invalid("limit", "must not be negative")
-	}
-	return min(cmp.Or(limit, standard), MaxLimit), nil
-}
-
 // lane bounds how many queries of one sort run at once.
 type lane chan struct{}
 
@@ -108,10 +97,9 @@ func (s *Store) report(ctx context.Context, work func(context.Context) error) er
 	capped, cancel := context.WithTimeout(ctx, s.cfg.QueryTimeout)
 	defer cancel()
 	deadline, _ := capped.Deadline()
-	err := s.reports.run(clickhouse.Context(capped, clickhouse.WithSettings(clickhouse.Settings{
-		"max_memory_usage":   s.cfg.QueryMemoryBytes,
-		"max_execution_time": s.cfg.QueryTimeout.Seconds(),
-	})), work)
+	// The driver sets max_execution_time itself, from the deadline.
+	limits := clickhouse.WithSettings(clickhouse.Settings{"max_memory_usage": s.cfg.QueryMemoryBytes})
+	err := s.reports.run(clickhouse.Context(capped, limits), work)
 	if _, refused := errors.AsType[*domain.Error](err); err == nil || refused {
 		return err
 	}

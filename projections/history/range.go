@@ -59,7 +59,7 @@ func (r Range) settled(now time.Time) (_ Range, err error) {
 	case !slices.Contains([]Interval{Minute, Hour, Day, Week, Month}, r.Interval):
 		return r, domain.Invalid("interval", "must be minute, hour, day, week or month")
 	}
-	r.Limit, err = rowLimit(r.Limit, defaultRanks)
+	r.Limit, err = domain.PageLimit(r.Limit, defaultRanks, maxLimit)
 	return r, err
 }
 

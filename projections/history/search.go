@@ -38,7 +38,7 @@ type Hit struct {
 
 // Search returns a page of the matching messages, newest first.
 func (s *Store) Search(ctx context.Context, tenant string, q SearchQuery) (hits []Hit, err error) {
-	if q.Limit, err = rowLimit(q.Limit, defaultHits); err != nil {
+	if q.Limit, err = domain.PageLimit(q.Limit, defaultHits, maxLimit); err != nil {
 		return nil, err
 	}
 	if q.Offset < 0 || q.Offset > maxSearchOffset {
@@ -143,11 +143,12 @@ func (s *Store) matchQuery(tenant string, rooms, words []string) (string, params
 func (s *Store) withoutStale(ctx context.Context, rows []rowID) ([]rowID, error) {
 	sql := "SELECT tenant_id, room_id, seq, max(revision) FROM " + s.tables.Messages +
 		" WHERE revision > 0 AND " + theKeys + " GROUP BY tenant_id, room_id, seq"
-	revised, err := s.rowIDs(ctx, sql, keyParams(keysOf(rows)))
-	latest := make(map[messageKey]int64, len(revised))
-	for _, r := range revised {
-		latest[r.messageKey] = r.revision
-	}
+	var revised rowID
+	latest := map[messageKey]int64{}
+	err := s.eachOfKeys(ctx, sql, keysOf(rows), []any{&revised.tenant, &revised.room, &revised.seq, &revised.revision}, func() error {
+		latest[revised.messageKey] = revised.revision
+		return nil
+	})
 	seen := make(map[messageKey]bool, len(rows))
 	return slices.DeleteFunc(rows, func(r rowID) bool {
 		if seen[r.messageKey] || r.revision != latest[r.messageKey] {

@@ -57,17 +57,24 @@ func Run(ctx context.Context, d Deployment, names ...string) (err error) {
 	}
 
 	defer func() { err = errors.Join(err, dropScratch(ctx, all)) }()
+	if err := createScratch(ctx, log.Identity, postgres, clickHouse, all); err != nil {
+		return err
+	}
+	return d.replace(ctx, all)
+}
+
+func createScratch(ctx context.Context, id eventlog.Identity, postgres *state.Maintenance, clickHouse *history.Maintenance, all []*projection) (err error) {
 	for _, p := range all {
 		if p.name == projections.History {
-			err = p.take(clickHouse.NewScratch(ctx, log.Identity))
+			err = p.take(clickHouse.NewScratch(ctx, id))
 		} else if err = postgres.Prepare(ctx); err == nil {
-			err = p.take(postgres.NewScratch(ctx, log.Identity))
+			err = p.take(postgres.NewScratch(ctx, id))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return d.replace(ctx, all)
+	return nil
 }
 
 // take keeps scratch tables, if they were created.

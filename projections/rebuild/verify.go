@@ -116,7 +116,7 @@ func (v *verification) settle(ctx context.Context, id eventlog.Identity, all []*
 	common = slices.Clone(v.ends)
 	for _, p := range all {
 		known, err := p.live.Identity(ctx)
-		if err == nil && known != (eventlog.Identity{}) {
+		if err == nil {
 			err = id.Check(p.database, known)
 		}
 		if err != nil {

@@ -171,3 +171,12 @@ func intoMessage[M any, P interface {
 		return (*target).UnmarshalVT(b)
 	}
 }
+
+// collect reads all the rows of a query that lists something.
+func collect[T any](what string, rows pgx.Rows, scan pgx.RowToFunc[T]) ([]T, error) {
+	list, err := pgx.CollectRows(rows, scan)
+	if err != nil {
+		return nil, fmt.Errorf("list %s in Postgres: %w", what, err)
+	}
+	return list, nil
+}

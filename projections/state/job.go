@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -73,13 +72,9 @@ func (s *Store) Jobs(ctx context.Context, partitions []int32) ([]PendingJob, err
 		JOIN rooms r ON r.number = j.room_number
 		ORDER BY row_number() OVER (PARTITION BY r.tenant_id ORDER BY j.queued_ns, r.number), j.queued_ns, r.number
 		LIMIT $2`, partitions, maxPendingJobs)
-	jobs, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (PendingJob, error) {
+	return collect("jobs", rows, func(row pgx.CollectableRow) (PendingJob, error) {
 		pending := PendingJob{Job: &pb.Job{}}
 		err := row.Scan(&pending.Tenant, &pending.RoomID, &pending.Job.Seq, &pending.Job.AgentId)
 		return pending, err
 	})
-	if err != nil {
-		return nil, fmt.Errorf("list jobs in Postgres: %w", err)
-	}
-	return jobs, nil
 }

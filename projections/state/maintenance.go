@@ -70,39 +70,9 @@ func Maintain(ctx context.Context, url string, partitions int) (*Maintenance, er
 // Close gives the right up.
 func (m *Maintenance) Close() { _ = m.conn.Close(context.Background()) } // the session ends either way
 
-// EnsureDatabase creates the URL's database if the server does not have it.
-func EnsureDatabase(ctx context.Context, url string) error {
-	cfg, err := parseURL(url)
-	if err != nil {
-		return err
-	}
-	conn, err := pgx.ConnectConfig(ctx, cfg.ConnConfig)
-	if err == nil {
-		return conn.Close(ctx)
-	}
-	if !hasCode(err, unknownDatabase) {
-		return fmt.Errorf("reach Postgres: %w", err)
-	}
-	name := cfg.ConnConfig.Database
-	cfg.ConnConfig.Database = "postgres"
-	if conn, err = pgx.ConnectConfig(ctx, cfg.ConnConfig); err == nil {
-		defer conn.Close(ctx)
-		_, err = conn.Exec(ctx, "CREATE DATABASE "+quoted(name)+" TEMPLATE template0 ENCODING 'UTF8'")
-	}
-	if err != nil {
-		return fmt.Errorf("the Postgres database %s is missing; create it, or let this role do so: %w", name, err)
-	}
-	return nil
-}
-
 // Migrated says whether the tables that serve are of this version.
 func (m *Maintenance) Migrated(ctx context.Context) error {
 	return checkMigrated(ctx, m.conn, liveSchema)
-}
-
-// Identity returns the log that the store is bound to, or the zero value if there is none.
-func (s *Store) Identity(ctx context.Context) (eventlog.Identity, error) {
-	return liveIdentity(ctx, s.core)
 }
 
 // Identity is that of the tables that serve, as Store.Identity gives it.

@@ -154,3 +154,28 @@ func (m migrations) applied(ctx context.Context, db rowQuerier) (version int64, 
 	err = db.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM `+table).Scan(&version)
 	return version, err
 }
+
+// EnsureDatabase creates the URL's database if the server does not have it.
+func EnsureDatabase(ctx context.Context, url string) error {
+	cfg, err := parseURL(url)
+	if err != nil {
+		return err
+	}
+	conn, err := pgx.ConnectConfig(ctx, cfg.ConnConfig)
+	if err == nil {
+		return conn.Close(ctx)
+	}
+	if !hasCode(err, unknownDatabase) {
+		return fmt.Errorf("reach Postgres: %w", err)
+	}
+	name := cfg.ConnConfig.Database
+	cfg.ConnConfig.Database = "postgres"
+	if conn, err = pgx.ConnectConfig(ctx, cfg.ConnConfig); err == nil {
+		defer conn.Close(ctx)
+		_, err = conn.Exec(ctx, "CREATE DATABASE "+quoted(name)+" TEMPLATE template0 ENCODING 'UTF8'")
+	}
+	if err != nil {
+		return fmt.Errorf("the Postgres database %s is missing; create it, or let this role do so: %w", name, err)
+	}
+	return nil
+}

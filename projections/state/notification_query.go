@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -23,15 +22,6 @@ func (s *Store) WaitingNotifications(ctx context.Context, tenant, user string, a
 		held := &pb.HeldNotification{Notification: n}
 		return held, row.Scan(&held.Seq, &n.Id, &n.CreatedAt, &n.Topic, intoString(&n.Payload))
 	})
-}
-
-// collect reads all the rows of a query that lists something.
-func collect[T any](what string, rows pgx.Rows, scan pgx.RowToFunc[T]) ([]T, error) {
-	list, err := pgx.CollectRows(rows, scan)
-	if err != nil {
-		return nil, fmt.Errorf("list %s in Postgres: %w", what, err)
-	}
-	return list, nil
 }
 
 // Overdue is a mailbox whose notifications up to Seq have waited too long.

@@ -61,7 +61,6 @@ func TestRoomsAreThoseOfActiveMembersByNewestActivity(t *testing.T) {
 	s.wantRooms(acme, "bob", RoomQuery{Offset: 3}, 3)
 	s.wantRooms(acme, "bob", RoomQuery{Kinds: []pb.RoomKind{pb.RoomKind_ROOM_KIND_GROUP}}, 2, old, quiet)
 	s.wantRooms(acme, "bob", RoomQuery{RoomIDs: []string{quiet, banned, "\x00\xff"}}, 1, quiet)
-	s.wantRooms(acme, "bob", RoomQuery{Number: s.stored(dm).Room.Number}, 1, dm)
 	s.wantRooms(acme, "bob\x00", RoomQuery{}, 0)
 	wantList(t, "bob's rows in the view", column[int](t, s.store, `SELECT count(*) FROM unread WHERE user_id = 'bob'`), 3)
 
@@ -70,10 +69,10 @@ func TestRoomsAreThoseOfActiveMembersByNewestActivity(t *testing.T) {
 	want := map[Membership]bool{}
 	for _, l := range listings {
 		reply := s.Do(as("bob").On(l.Room.Id, domain.GetRoom())).Reply
-		if !l.Room.EqualVT(reply.Room) || !l.Member.EqualVT(reply.Member) {
+		if !l.Room.EqualVT(reply.Room) {
 			t.Errorf("got %v, want %v", l, reply)
 		}
-		want[Membership{reply.Room.Id, reply.Room.Kind, reply.Room.Version}] = true
+		want[Membership{reply.Room.Id, reply.Room.Version}] = true
 	}
 	memberships, err := s.store.Memberships(t.Context(), acme, "bob")
 	check(t, err)
@@ -125,11 +124,10 @@ func TestTenantsNeverSeeEachOther(t *testing.T) {
 
 	s.wantRooms(rival, "ann", RoomQuery{}, 1, theirs)
 	s.wantRooms(rival, "ann", RoomQuery{RoomIDs: []string{ours}}, 0)
-	s.wantRooms(rival, "ann", RoomQuery{Number: number}, 0)
 	s.wantUsers(rival, UserQuery{IDs: []string{"ann"}, Numbers: []int64{ann.Number}, Search: "ours"}, 0)
 	memberships, err := s.store.Memberships(t.Context(), rival, "ann")
 	check(t, err)
-	wantList(t, "memberships", memberships, Membership{theirs, pb.RoomKind_ROOM_KIND_DM, 1})
+	wantList(t, "memberships", memberships, Membership{theirs, 1})
 	if id, err := s.store.RoomByNumber(t.Context(), acme, number); id != ours || err != nil {
 		t.Errorf("our room by its number is %q, %v", id, err)
 	}
@@ -186,6 +184,26 @@ func TestReactionsAreCountedInTheOrderOfUse(t *testing.T) {
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
+}
+
+func TestAReadHasOnlyTheFirstEmojiOfEachMessage(t *testing.T) {
+	s := newScene(t)
+	room := s.group("ann")
+	s.post("ann", room, "one", "")
+	s.post("ann", room, "two", "")
+	var emoji []string
+	for i := range listedEmoji + 1 {
+		emoji = append(emoji, fmt.Sprint("e", i))
+		s.react("ann", room, 1, emoji[i], true)
+	}
+	s.react("ann", room, 2, "late", true)
+	s.flush()
+
+	got, err := s.store.Reactions(t.Context(), s.stored(room).Room.Number, 1, 2)
+	check(t, err)
+	name := func(r Reaction) string { return r.Emoji }
+	wantList(t, "the first message's", filter(got[1], name), emoji[:listedEmoji]...)
+	wantList(t, "the second's", filter(got[2], name), "late")
 }
 
 func TestJobsAreTheOldestOfEachThreadAndNoTenantIsCrowdedOut(t *testing.T) {

@@ -7,7 +7,11 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-const listedReactors = 100
+// Any member can add reactions without end, and every reader of the page would get them.
+const (
+	listedEmoji    = 100
+	listedReactors = 100
+)
 
 type reactionKey struct {
 	messageKey
@@ -75,15 +79,18 @@ type Reaction struct {
 }
 
 // Reactions returns the reactions to a room's messages from firstSeq to lastSeq, by seq.
-// Those of a message are in the order of their oldest use that still stands.
+// Those of a message are in the order of their oldest use that still stands, and end after 100 emoji.
 func (s *Store) Reactions(ctx context.Context, roomNumber, firstSeq, lastSeq int64) (map[int64][]Reaction, error) {
 	bySeq := map[int64][]Reaction{}
 	var seq int64
 	var r Reaction
 	rows, _ := s.queries.Query(ctx, `
-		SELECT seq, emoji, count(*), (array_agg(user_id ORDER BY version))[:$4] FROM reactions
-		WHERE room_number = $1 AND seq BETWEEN $2 AND $3 GROUP BY seq, emoji ORDER BY min(version)`,
-		roomNumber, firstSeq, lastSeq, listedReactors)
+		SELECT seq, emoji, uses, user_ids FROM (
+			SELECT seq, emoji, count(*) uses, (array_agg(user_id ORDER BY version))[:$4] user_ids,
+				row_number() OVER (PARTITION BY seq ORDER BY min(version)) place
+			FROM reactions WHERE room_number = $1 AND seq BETWEEN $2 AND $3 GROUP BY seq, emoji
+		) r WHERE place <= $5 ORDER BY seq, place`,
+		roomNumber, firstSeq, lastSeq, listedReactors, listedEmoji)
 	_, err := pgx.ForEachRow(rows, []any{&seq, &r.Emoji, &r.Count, &r.UserIDs}, func() error {
 		bySeq[seq] = append(bySeq[seq], r)
 		return nil

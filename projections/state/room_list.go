@@ -2,11 +2,12 @@ package state
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -19,14 +20,12 @@ const roomsOfUser = `
 type RoomQuery struct {
 	Kinds         []pb.RoomKind
 	RoomIDs       []string
-	Number        int64
 	Limit, Offset int64
 }
 
 // RoomListing is a room as one of its members has it.
 type RoomListing struct {
 	Room   *pb.Room
-	Member *pb.Member
 	Unread int64
 }
 
@@ -34,19 +33,18 @@ type RoomListing struct {
 // Total counts all pages.
 func (s *Store) Rooms(ctx context.Context, tenant, user string, q RoomQuery) (listings []RoomListing, total int64, err error) {
 	const matching = roomsOfUser + `
-		AND ($3::text[] IS NULL OR r.kind = ANY ($3)) AND ($4::text[] IS NULL OR r.id = ANY ($4))
-		AND ($5::bigint = 0 OR r.number = $5)`
+		AND ($3::text[] IS NULL OR r.kind = ANY ($3)) AND ($4::text[] IS NULL OR r.id = ANY ($4))`
 	// As in the view unread, which a join would make read every row twice.
 	const unread = `r.last_seq - m.read_seq -
 		(SELECT count(*) FROM deleted_messages d WHERE d.room_number = m.room_number AND d.seq > m.read_seq)`
-	args := []any{label(tenant), label(user), filter(q.Kinds, roomKinds.word), filter(q.RoomIDs, label), q.Number}
+	args := []any{label(tenant), label(user), filter(q.Kinds, roomKinds.word), filter(q.RoomIDs, label)}
 	err = inSnapshot(ctx, s.queries, func(b *pgx.Batch) {
 		b.Queue(`SELECT count(*)`+matching, args...).QueryRow(into(&total))
-		b.Queue(`SELECT`+roomColumns+`,`+memberColumns+`,`+unread+matching+`
-			ORDER BY r.activity_ns DESC, r.number DESC LIMIT nullif($6::bigint, 0) OFFSET $7`, append(args, q.Limit, q.Offset)...,
+		b.Queue(`SELECT`+roomColumns+`,`+unread+matching+`
+			ORDER BY r.activity_ns DESC, r.number DESC LIMIT nullif($5::bigint, 0) OFFSET $6`, append(args, q.Limit, q.Offset)...,
 		).Query(eachRow(func(row pgx.Row) error {
-			l := RoomListing{Room: &pb.Room{}, Member: &pb.Member{}}
-			err := row.Scan(slices.Concat(roomTargets(l.Room), memberTargets(l.Member), []any{&l.Unread})...)
+			l := RoomListing{Room: &pb.Room{}}
+			err := row.Scan(append(roomTargets(l.Room), &l.Unread)...)
 			listings = append(listings, l)
 			return err
 		}))
@@ -60,19 +58,47 @@ func (s *Store) Rooms(ctx context.Context, tenant, user string, q RoomQuery) (li
 // Membership says that a user was an active member of a room at a version of it.
 type Membership struct {
 	RoomID  string
-	Kind    pb.RoomKind
 	Version int64
 }
 
 // Memberships returns all of a user's active memberships, from one snapshot and in no order.
 func (s *Store) Memberships(ctx context.Context, tenant, user string) ([]Membership, error) {
-	rows, _ := s.queries.Query(ctx, `SELECT r.id, r.kind, r.version`+roomsOfUser, label(tenant), label(user))
-	memberships, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (m Membership, err error) {
-		err = row.Scan(&m.RoomID, roomKinds.into(&m.Kind), &m.Version)
+	rows, _ := s.queries.Query(ctx, `SELECT r.id, r.version`+roomsOfUser, label(tenant), label(user))
+	return collect("memberships", rows, func(row pgx.CollectableRow) (m Membership, err error) {
+		err = row.Scan(&m.RoomID, &m.Version)
 		return m, err
 	})
-	if err != nil {
-		return nil, fmt.Errorf("list memberships in Postgres: %w", err)
+}
+
+// RoomByNumber returns the id of a tenant's room. One that is deleted is not found.
+func (s *Store) RoomByNumber(ctx context.Context, tenant string, number int64) (roomID string, err error) {
+	err = s.queries.QueryRow(ctx, `SELECT id FROM rooms WHERE number = $1 AND tenant_id = $2 AND NOT deleted`,
+		number, label(tenant)).Scan(&roomID)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		return "", domain.ErrNoRoom
+	case err != nil:
+		return "", fmt.Errorf("find a room in Postgres: %w", err)
 	}
-	return memberships, nil
+	return roomID, nil
+}
+
+// PresenceRooms returns the ids of the rooms in which each user's presence is shown: their DMs and groups.
+func (s *Store) PresenceRooms(ctx context.Context, users []domain.Stream) ([][]string, error) {
+	tenants, ids := make([]string, len(users)), make([]string, len(users))
+	for i, u := range users {
+		tenants[i], ids[i] = label(u.Tenant), label(u.ID)
+	}
+	rooms, i, roomID := make([][]string, len(users)), 0, ""
+	rows, _ := s.queries.Query(ctx, `
+		SELECT w.i, r.id FROM unnest($1::text[], $2::text[]) WITH ORDINALITY w (tenant_id, user_id, i)
+		JOIN members m USING (tenant_id, user_id) JOIN rooms r ON r.number = m.room_number
+		WHERE m.standing = 'active' AND r.kind IN ('dm', 'group')`, tenants, ids)
+	if _, err := pgx.ForEachRow(rows, []any{&i, &roomID}, func() error {
+		rooms[i-1] = append(rooms[i-1], roomID)
+		return nil
+	}); err != nil {
+		return nil, fmt.Errorf("list users' DMs and groups in Postgres: %w", err)
+	}
+	return rooms, nil
 }

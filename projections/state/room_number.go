@@ -69,16 +69,3 @@ func (refs roomRefs) findNumbers(ctx context.Context, pool *pgxpool.Pool) error 
 	}
 	return nil
 }
-
-// RoomByNumber returns the id of a tenant's room. One that is deleted is not found.
-func (s *Store) RoomByNumber(ctx context.Context, tenant string, number int64) (roomID string, err error) {
-	err = s.queries.QueryRow(ctx, `SELECT id FROM rooms WHERE number = $1 AND tenant_id = $2 AND NOT deleted`,
-		number, label(tenant)).Scan(&roomID)
-	switch {
-	case errors.Is(err, pgx.ErrNoRows):
-		return "", domain.ErrNoRoom
-	case err != nil:
-		return "", fmt.Errorf("find a room in Postgres: %w", err)
-	}
-	return roomID, nil
-}

@@ -58,18 +58,3 @@ func (s *Store) Rosters(ctx context.Context, tenant string, rooms []int64, limit
 	}
 	return rosters, nil
 }
-
-// UserIDs returns the ids of those of a tenant's users who have one of the numbers.
-func (s *Store) UserIDs(ctx context.Context, tenant string, numbers []int64) (map[int64]string, error) {
-	var number int64
-	var id string
-	ids := map[int64]string{}
-	rows, _ := s.queries.Query(ctx, `SELECT number, id FROM users WHERE tenant_id = $1 AND number = ANY ($2)`, label(tenant), numbers)
-	if _, err := pgx.ForEachRow(rows, []any{&number, &id}, func() error {
-		ids[number] = id
-		return nil
-	}); err != nil {
-		return nil, fmt.Errorf("find users in Postgres: %w", err)
-	}
-	return ids, nil
-}

@@ -17,9 +17,11 @@ const (
 	liveSchema     = "roomlog"
 	volatileSchema = "roomlog_volatile"
 
-	// The URL's pool_max_conns and connect_timeout replace these.
+	// The URL's pool_max_conns, connect_timeout and pool_ping_timeout replace these.
 	defaultPoolSize       = 8
 	defaultConnectTimeout = 5 * time.Second
+	// Without one, each idle connection to a server that has gone silent uses up a caller's whole deadline.
+	defaultPingTimeout = time.Second
 )
 
 // Every join here follows a key, from a list of known length. A plan that is kept from when a table
@@ -89,6 +91,9 @@ func parseURL(url string) (*pgxpool.Config, error) {
 	if cfg.ConnConfig.ConnectTimeout == 0 {
 		cfg.ConnConfig.ConnectTimeout = defaultConnectTimeout
 	}
+	if cfg.PingTimeout == 0 {
+		cfg.PingTimeout = defaultPingTimeout
+	}
 	params := cfg.ConnConfig.RuntimeParams
 	params["client_encoding"] = "UTF8"
 	if params["application_name"] == "" {
@@ -132,4 +137,9 @@ func (s *Store) Bind(ctx context.Context, id eventlog.Identity) error {
 		return fmt.Errorf("bind Postgres to the log: %w", err)
 	}
 	return id.Check("Postgres", known)
+}
+
+// Identity returns the log that the store is bound to, or the zero value if there is none.
+func (s *Store) Identity(ctx context.Context) (eventlog.Identity, error) {
+	return liveIdentity(ctx, s.core)
 }

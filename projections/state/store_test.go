@@ -1,12 +1,19 @@
 package state
 
 import (
+	"context"
+	"fmt"
+	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/roomlog/roomlog/internal/chaos/link"
 	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/internal/localstore/storetest"
 )
@@ -104,4 +111,32 @@ func TestCommitsStayDurableAndAReadOnlyDatabaseIsNotWritable(t *testing.T) {
 	wantError(t, s.Writable(t.Context()), "read-only")
 	wantList(t, "synchronous_commit", column[string](t, s, `SHOW synchronous_commit`), "on")
 	wantList(t, "idle time-out", column[string](t, s, `SHOW idle_in_transaction_session_timeout`), "3s")
+}
+
+func TestIdleConnectionsThatWentSilentAreReplaced(t *testing.T) {
+	cfg, err := parseURL(migrated(t))
+	check(t, err)
+	var dials atomic.Int32
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	old := link.New(listener)
+	old.Start(net.JoinHostPort(cfg.ConnConfig.Host, fmt.Sprint(cfg.ConnConfig.Port)))
+	cfg.ConnConfig.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if dials.Add(1) == 1 {
+			address = old.Addr()
+		}
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}
+	cfg.ConnConfig.TLSConfig, cfg.ConnConfig.Fallbacks = nil, nil
+	cfg.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return true }
+	pool, err := pgxpool.NewWithConfig(t.Context(), cfg)
+	check(t, err)
+	defer pool.Close()
+	defer old.Close()
+	check(t, pool.Ping(t.Context()))
+
+	old.Replies.Shut()
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	check(t, pool.Ping(ctx))
 }

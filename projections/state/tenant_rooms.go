@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -15,12 +14,8 @@ func (s *Store) TenantRooms(ctx context.Context, tenant string, ids []string, li
 	rows, _ := s.queries.Query(ctx, `SELECT`+roomColumns+` FROM rooms r
 		WHERE r.tenant_id = $1 AND NOT r.deleted AND ($2::text[] IS NULL OR r.id = ANY ($2))
 		ORDER BY r.activity_ns DESC, r.number DESC LIMIT $3 OFFSET $4`, label(tenant), filter(ids, label), limit, offset)
-	rooms, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (*pb.Room, error) {
+	return collect("a tenant's rooms", rows, func(row pgx.CollectableRow) (*pb.Room, error) {
 		room := &pb.Room{}
 		return room, row.Scan(roomTargets(room)...)
 	})
-	if err != nil {
-		return nil, fmt.Errorf("list a tenant's rooms in Postgres: %w", err)
-	}
-	return rooms, nil
 }
