@@ -1,24 +1,24 @@
 package terminal
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net"
-	"strings"
+	"net/http"
 	"sync/atomic"
 	"time"
 
-	"github.com/gobwas/ws"
-	"github.com/gobwas/ws/wsutil"
+	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
 
 	"github.com/roomlog/roomlog/internal/wait"
 )
 
 // silenceLimit is over two of a node's pings by default. A connection that is silent for longer is replaced.
 const silenceLimit = time.Minute
+
+var errSilent = errors.New("the node has gone silent")
 
 // follower shows a room's messages from a socket of the game protocol, each once and in order.
 type follower struct {
@@ -70,60 +70,42 @@ func (f *follower) await(ctx context.Context, seq int64) {
 
 // follow uses one connection until it fails.
 func (f *follower) follow(ctx context.Context) error {
-	dialer := ws.Dialer{Header: ws.HandshakeHeaderHTTP(f.Client.header), Timeout: requestTimeout}
-	conn, buffered, _, err := dialer.Dial(ctx, "ws"+strings.TrimPrefix(f.Client.base, "http")+"/ws/chat")
-	if status, ok := errors.AsType[ws.StatusError](err); ok {
-		return fmt.Errorf("open a socket, which needs a node with the egress role: %w", statusRefusal(int(status), nil))
-	} else if err != nil {
-		return err
-	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-
-	join, err := json.Marshal(map[string]any{"type": "chat.join", "payload": map[string]any{"room_id": f.Room, "last_sequence_id": f.cursor.Load()}})
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	silence := time.AfterFunc(silenceLimit, func() { end(errSilent) })
+	defer silence.Stop()
+	conn, err := f.dial(ctx, func() { silence.Reset(silenceLimit) })
 	if err != nil {
 		return err
 	}
-	if err := wsutil.WriteClientText(conn, join); err != nil {
-		return err
-	}
-	reader := wsutil.NewClientSideReader(conn)
-	if buffered != nil {
-		reader.Source = buffered
-	}
-	reader.OnIntermediate = wsutil.ControlFrameHandler(conn, ws.StateClientSide)
-	for {
-		next, err := readFrame(conn, reader)
-		if err == nil {
+	defer func() { _ = conn.CloseNow() }() // it has failed, or nobody is listening any more
+	conn.SetReadLimit(maxAnswerBytes)
+	err = wsjson.Write(ctx, conn, map[string]any{"type": "chat.join", "payload": map[string]any{"room_id": f.Room, "last_sequence_id": f.cursor.Load()}})
+	for err == nil {
+		var next frame
+		if err = wsjson.Read(ctx, conn, &next); err == nil {
 			err = f.handle(next)
-		}
-		if err != nil {
-			return err
+			silence.Reset(silenceLimit)
 		}
 	}
+	if closed, ok := errors.AsType[websocket.CloseError](err); ok {
+		return fmt.Errorf("the node closed the socket with code %d: %s", closed.Code, closed.Reason)
+	}
+	return cmp.Or(context.Cause(ctx), err)
 }
 
-func readFrame(conn net.Conn, reader *wsutil.Reader) (next frame, err error) {
-	for {
-		if err := conn.SetDeadline(time.Now().Add(silenceLimit)); err != nil {
-			return next, err
-		}
-		header, err := reader.NextFrame()
-		if err != nil {
-			return next, err
-		}
-		if !header.OpCode.IsControl() {
-			break
-		}
-		if err := reader.OnIntermediate(header, reader); err != nil {
-			return next, err
-		}
+func (f *follower) dial(ctx context.Context, pinged func()) (*websocket.Conn, error) {
+	conn, resp, err := websocket.Dial(ctx, f.Client.base+"/ws/chat", &websocket.DialOptions{ //nolint:bodyclose // Dial closes it
+		HTTPClient: f.Client.http, HTTPHeader: f.Client.header,
+		OnPingReceived: func(context.Context, []byte) bool {
+			pinged()
+			return true
+		},
+	})
+	if err != nil && resp != nil && resp.StatusCode != http.StatusSwitchingProtocols {
+		return nil, fmt.Errorf("open a socket, which needs a node with the egress role: %w", statusRefusal(resp.StatusCode, nil))
 	}
-	data, err := io.ReadAll(io.LimitReader(reader, maxAnswerBytes))
-	if err == nil {
-		err = json.Unmarshal(data, &next)
-	}
-	return next, err
+	return conn, err
 }
 
 func (f *follower) handle(next frame) error {

@@ -31,6 +31,6 @@ func migrateCommand() *cobra.Command {
 			return nil
 		},
 	}
-	config.AddFlags(cmd.Flags(), append(storeSettings, "kafka_replication")...)
+	config.AddFlags(cmd.Flags(), append([]string{"kafka_replication"}, maintenanceSettings...)...)
 	return cmd
 }
