@@ -143,9 +143,9 @@ func TestASilentSeedFailsNoTry(t *testing.T) {
 	succeed(t, err)
 	defer silent.Close()
 	seeds := append([]string{silent.Addr().String()}, broker.ListenAddrs()...)
-	log = openLog(t, Config{Brokers: seeds, Prefix: log.cfg.Prefix, Partitions: 1, Logger: slog.New(slog.DiscardHandler)})
-	for range 6 {
-		log.leaders.doubt()
+	// A client begins with a random seed.
+	for range 12 {
+		log := openLog(t, Config{Brokers: seeds, Prefix: log.cfg.Prefix, Partitions: 1, Logger: slog.New(slog.DiscardHandler)})
 		_, err := log.listOffsets(ctx, log.client, latest, []int32{0})
 		succeed(t, err)
 	}
