@@ -115,12 +115,12 @@ channels:
           required: [type, payload]
           properties:
             type: {const: chat.joined}
-            request_id: *id
+            request_id: &gameEcho {type: string, minLength: 1}
             payload:
               <<: *closed
               required: [campaign_id, session_id, room_id, latest_sequence_id, server_time]
               properties:
-                request_id: *id
+                request_id: *gameEcho
                 campaign_id: &gameOnly {type: string, description: Empty outside game rooms.}
                 session_id: *gameOnly
                 room_id: *id
@@ -161,12 +161,12 @@ channels:
           required: [type, payload]
           properties:
             type: {const: chat.ack}
-            request_id: *id
+            request_id: *gameEcho
             payload:
               <<: *closed
               required: [result]
               properties:
-                request_id: *id
+                request_id: *gameEcho
                 result:
                   <<: *closed
                   required: [status]
@@ -183,12 +183,12 @@ channels:
           required: [type, payload]
           properties:
             type: {const: chat.error}
-            request_id: *id
+            request_id: *gameEcho
             payload:
               <<: *closed
               required: [error]
               properties:
-                request_id: *id
+                request_id: *gameEcho
                 error:
                   <<: *closed
                   required: [code, message, retryable, details]

@@ -1,11 +1,15 @@
 package inbox
 
-import "github.com/roomlog/roomlog/internal/jsonio"
+import (
+	"bytes"
+
+	"github.com/roomlog/roomlog/internal/jsonio"
+)
 
 // request is a client's frame, each of whose fields may be flat or inside "data".
 type request struct {
 	kind string
-	// id is the request_id as the client spelt it, or nil.
+	// id is the request_id as JSON, a string or a number as the client had it, or nil.
 	id         []byte
 	flat, data *jsonio.Object
 }
@@ -18,7 +22,10 @@ func parseRequest(frame []byte, maxDepth int) (req request, err error) {
 	req.flat.Require("type")
 	req.kind, req.data = req.flat.String("type"), req.flat.Object("data")
 	if holder := req.holder("request_id"); holder.ID("request_id") != "" {
-		req.id = holder.Raw("request_id")
+		// An escape may be half a surrogate pair, for which a strict parser would refuse the whole reply.
+		if req.id = holder.Raw("request_id"); bytes.Contains(req.id, []byte(`\u`)) {
+			req.id = new(jsonio.Writer).String("", holder.ID("request_id")).Bytes()
+		}
 	}
 	return req, req.flat.Err()
 }

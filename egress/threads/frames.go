@@ -15,6 +15,9 @@ import (
 // code, so refusals have those of the REST API.
 const codeNoReply = "NO_REPLY"
 
+// isUUID takes only the form with hyphens, as the domain does. uuid.Validate takes three more.
+func isUUID(id string) bool { return len(id) == 36 && uuid.Validate(id) == nil }
+
 // refusalFrame is nil for a rate limit, which the protocol tells by the close code alone.
 func refusalFrame(threadID string, refusal *domain.Error) wire.Frame {
 	if refusal.Code == domain.CodeRateLimited {
@@ -22,7 +25,7 @@ func refusalFrame(threadID string, refusal *domain.Error) wire.Frame {
 	}
 	return egress.NewFrame("error", func(w *jsonio.Writer) {
 		w.String("message", refusal.Message).String("code", apicode.Of(refusal.Code))
-		if uuid.Validate(threadID) == nil {
+		if isUUID(threadID) {
 			w.String("thread_id", threadID)
 		}
 	})
