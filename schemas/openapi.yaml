@@ -556,6 +556,15 @@ paths:
       responses:
         <<: *withKey
         "200": {description: The user., content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+  /users/{user_id}/credentials:
+    parameters: [*user]
+    delete:
+      tags: [Users and credentials]
+      operationId: revokeCredentials
+      summary: Revoke all of a user's personal keys and device sessions
+      description: User tokens stay good until they expire, and until then can open new device sessions.
+      security: *backend
+      responses: {<<: [*withKey, *notFound], "204": {description: None is left. Their sockets are closed too.}}
   /tokens:
     post:
       tags: [Users and credentials]

@@ -39,6 +39,11 @@ func (b *BackendAPI) PutUser(ctx context.Context, userID string, change UserChan
 	return fetch[User](ctx, b.rest, put(change, "users", userID))
 }
 
+// RevokeCredentials ends all of a user's personal keys and device sessions.
+func (b *BackendAPI) RevokeCredentials(ctx context.Context, userID string) error {
+	return b.rest.do(ctx, remove("users", userID, "credentials"), nil)
+}
+
 // ListRooms returns a page of all the tenant's rooms.
 func (b *BackendAPI) ListRooms(ctx context.Context, page Page) ([]TenantRoom, error) {
 	return list[TenantRoom](ctx, b.rest, get(page.values(), "admin", "rooms"), "rooms")

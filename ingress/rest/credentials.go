@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/auth"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -10,6 +11,7 @@ func (a *API) credentialRoutes() {
 	a.Handle("POST /ws/token", User, a.issueTicket)
 	a.Handle("POST /keys", Vouched, a.issueKey)
 	a.Handle("DELETE /keys/{key_id}", User, revokeKey)
+	a.Handle("DELETE /users/{user_id}/credentials", Backend, a.revokeCredentials)
 }
 
 func (a *API) issueToken(c *Call) (Response, error) {
@@ -38,4 +40,26 @@ func revokeKey(c *Call) (Response, error) {
 	revoke := &pb.RevokeCredential{Id: c.PathValue("key_id")}
 	_, err := c.Do(c.Caller.User, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: revoke}})
 	return NoContent(), err
+}
+
+// revocationRounds bounds the race with a holder who keeps opening device sessions.
+const revocationRounds = 10
+
+// revokeCredentials repeats until a read finds none, since a credential can be traded for another meanwhile.
+func (a *API) revokeCredentials(c *Call) (Response, error) {
+	id := c.PathValue("user_id")
+	for range revocationRounds {
+		reply, err := c.Do(id, &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}})
+		if err != nil || len(reply.User.Credentials) == 0 {
+			return NoContent(), err
+		}
+		revocations := Each(reply.User.Credentials, func(held *pb.Credential) *pb.Command {
+			return c.Caller.On(id, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: &pb.RevokeCredential{Id: held.Id}}})
+		})
+		// One that is not found has been revoked by another call.
+		if _, err := a.Gateway.DoAll(c.Context(), revocations); err != nil && !domain.HasCode(err, domain.CodeNotFound) {
+			return Response{}, err
+		}
+	}
+	return Response{}, domain.Refuse(domain.CodeUnavailable, "this user keeps getting new credentials; try again")
 }

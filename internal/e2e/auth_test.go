@@ -86,6 +86,35 @@ func TestAuthPersonalKeysAreRevokedOneByOne(t *testing.T) {
 	equal(t, ann.History(room)[0].Get("sender_id"), "ann")
 }
 
+func TestAuthTheBackendRevokesAllOfAUsersCredentials(t *testing.T) {
+	t.Parallel()
+	a, b := harness.Shared(t)
+	tenant, nobody := a.NewTenant(t), b.Anonymous(t)
+	room, token := tenant.Room("group", "ann", "ben"), tenant.Bearer("ann")
+	device := func(c harness.Caller, name string) harness.Caller {
+		return authBearer(nobody, c.Do("POST", "/chats/sessions/open-session", object{"device_identifier": name}).Want(200).Get("token").Str)
+	}
+	phone, bens := device(token, "phone"), device(tenant.Bearer("ben"), "phone")
+	held := []harness.Caller{phone, device(phone, "tablet"), authBearer(nobody, tenant.As("ann").Do("POST", "/keys", nil).Want(201).Get("key").Str)}
+	var sockets []harness.Game
+	for _, c := range held {
+		sockets = append(sockets, c.Join(room))
+	}
+	const path = "/users/ann/credentials"
+	token.Do("DELETE", path, nil).WantError(403, "FORBIDDEN")
+	a.NewTenant(t).Backend.Do("DELETE", path, nil).WantError(404, "NOT_FOUND")
+	phone.Get("/rooms")
+
+	tenant.Backend.Do("DELETE", path, nil).Want(204)
+	for i, c := range held {
+		authWantRefused(c)
+		authWantClosed(sockets[i])
+	}
+	tenant.Backend.Do("DELETE", path, nil).Want(204)
+	bens.Get("/rooms")
+	token.Get("/rooms")
+}
+
 func TestAuthMangledCredentialsAreRefused(t *testing.T) {
 	t.Parallel()
 	a, _ := harness.Shared(t)

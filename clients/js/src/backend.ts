@@ -47,6 +47,11 @@ export class BackendApi extends RoomAdmin {
     return this.#http.call("PUT", path`/users/${userId}`, { body });
   }
 
+  /** Ends all of a user's personal keys and device sessions. */
+  async revokeCredentials(userId: string): Promise<void> {
+    return this.#http.call("DELETE", path`/users/${userId}/credentials`);
+  }
+
   /** Lists all of the tenant's rooms. */
   async listRooms(query: T.Page = {}): Promise<T.TenantRoom[]> {
     return (await this.#http.call<{ rooms: T.TenantRoom[] }>("GET", "/admin/rooms", { query })).rooms;

@@ -71,6 +71,7 @@ func TestCallsOfTheBackendAndTheOperator(t *testing.T) {
 	ctx, backend, room := w.ctx, w.backend.Load(), w.room("main", "ann")
 	name := "Ann"
 	w.equal(got(backend.PutUser(ctx, "ann", roomlog.UserChange{FirstName: &name})).in(w).FirstName, name)
+	w.equal(backend.RevokeCredentials(ctx, "ann"), nil)
 	w.equal(got(backend.SendSystemMessage(ctx, room, roomlog.Draft{Content: "welcome"})).in(w).Seq, 1)
 	w.equal(got(backend.ListRooms(ctx, roomlog.Page{})).in(w)[0].Members, "[ann]")
 	agent := roomlog.AgentSettings{BaseURL: client.URL + "/v1", Model: "m", APIKey: "k"}

@@ -50,6 +50,7 @@ test("the backend's and the operator's calls", async (t) => {
   const { backend, tenant, room: newRoom } = await newWorld(t);
   const room = await newRoom("main", "ann");
   equal((await backend.putUser("ann", { first_name: "Ann" })).first_name, "Ann");
+  await backend.revokeCredentials("ann");
   equal((await backend.sendSystemMessage(room, "welcome")).seq, 1);
   deepEqual((await backend.listRooms())[0].members, ["ann"]);
   const agent = { base_url: `${url}/v1`, model: "m", api_key: "k" };
