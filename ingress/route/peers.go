@@ -69,12 +69,18 @@ func (p *Peers) dial(ctx context.Context, partition int32) (*remote, error) {
 	r.stream.RequestHeader().Set(partitionHeader, strconv.Itoa(int(partition)))
 	if err := r.open(); err != nil {
 		r.close()
-		// A node that is away or not yet the owner is normal. A wrong secret or certificate never mends itself.
-		_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
-		if untrusted || connect.CodeOf(err) == connect.CodeUnauthenticated {
+		if misconfigured(err) {
 			p.complaints.Do(func() { p.logger.Error("call another node", "address", address, "error", err) })
 		}
 		return nil, fmt.Errorf("call %s: %w", address, err)
 	}
 	return r, nil
+}
+
+// misconfigured tells a wrong secret or TLS setting, which never mends itself, from a node that is away or not yet the owner.
+func misconfigured(err error) bool {
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
+	// net/http puts ErrSchemeMismatch in place of a RecordHeaderError that shows an HTTP answer.
+	return untrusted || notTLS || errors.Is(err, http.ErrSchemeMismatch) || connect.CodeOf(err) == connect.CodeUnauthenticated
 }

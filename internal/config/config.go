@@ -172,6 +172,10 @@ func (c *Config) conflicts() []string {
 			problems = append(problems, fmt.Sprintf("%s is set, so %s must be too", need[0], need[1]))
 		}
 	}
+	// Such a node would call others over TLS and answer them without it. Other roles only call.
+	if c.InternalTLSCAFile != "" && c.InternalTLSCertFile == "" && c.HasRole("ingress") {
+		problems = append(problems, "internal_tls_ca_file is set, so on a node with the ingress role internal_tls_cert_file must be too")
+	}
 	// A subscription's topic, which is a name, shares an entry of a Postgres index with its user's id.
 	const indexedChars = 640
 	if sum := c.Limits.IDChars + c.Limits.NameChars; sum > indexedChars {

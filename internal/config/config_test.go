@@ -161,6 +161,7 @@ func TestBadCommandLinesAreRefused(t *testing.T) {
 		"--rate-limits off":            "--rate-limits=off",
 		"--cluster-secret=x":           "unknown flag",
 		"--tls-cert-file=a.pem":        "tls_key_file must be too",
+		"--internal-tls-ca-file=a.pem": "internal_tls_cert_file must be too",
 		"--kafka-tls-ca-file=a.pem":    "kafka_tls must be too",
 		"--kafka-sasl-mechanism=PLAIN": "kafka_sasl_password must be too",
 		"--max-id-chars=512":           "640 together",

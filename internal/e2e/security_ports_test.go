@@ -106,3 +106,10 @@ func TestSecurityBetweenNodes(t *testing.T) {
 		})
 	}
 }
+
+func TestSecurityANodeSaysThatItsPeersLackTLS(t *testing.T) {
+	t.Parallel()
+	plain, _ := harness.Shared(t)
+	n := plain.Cluster.Launch(t, "ROOMLOG_ROLES=egress", "ROOMLOG_INTERNAL_TLS_CA_FILE="+newPrivateCA(t).caFile)
+	eventually(t, "the node says what is wrong", func() bool { return strings.Contains(n.Stderr(), "HTTP response to HTTPS client") })
+}
