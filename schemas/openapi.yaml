@@ -1491,4 +1491,4 @@ components:
                  SESSION_INACTIVE, PAYLOAD_TOO_LARGE, RATE_LIMIT_EXCEEDED, INTERNAL_ERROR, UNAVAILABLE]
             message: {type: string, minLength: 1}
             field: {type: string, description: The field or parameter at fault.}
-            room_id: {<<: *id, description: The room that exists already.}
+            room_id: {<<: *id, description: "The room that exists already, or that this request created before it failed."}

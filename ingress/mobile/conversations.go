@@ -128,7 +128,8 @@ func (a routes) create(c *rest.Call, field string, room *pb.CreateRoom) (rest.Re
 	case err != nil:
 		return rest.Response{}, naming(field, err)
 	}
-	return a.answerRoom(c, http.StatusCreated, reply.Receipt.StreamId)
+	response, err := a.answerRoom(c, http.StatusCreated, reply.Receipt.StreamId)
+	return response, rest.AfterCreating(reply.Receipt.StreamId, err)
 }
 
 func (a routes) createConversation(c *rest.Call) (rest.Response, error) {

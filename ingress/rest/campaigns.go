@@ -41,7 +41,8 @@ func (a *API) startSession(c *Call) (Response, error) {
 	}
 	reply, err := a.Gateway.Room(c.Context(), c.Caller, started.Receipt.StreamId)
 	room := reply.GetRoom()
-	return Created(map[string]string{"campaign_id": room.GetCampaignId(), "session_id": room.GetSessionId(), "room_id": room.GetId()}), err
+	shown := map[string]string{"campaign_id": room.GetCampaignId(), "session_id": room.GetSessionId(), "room_id": room.GetId()}
+	return Created(shown), AfterCreating(started.Receipt.StreamId, err)
 }
 
 func endSession(c *Call) (Response, error) {

@@ -103,6 +103,17 @@ func (a *API) refusal(r *http.Request, err error) Response {
 	return response
 }
 
+// AfterCreating names a new room in the failure of reading it back, so that the caller need not make a second one.
+// It passes nil through.
+func AfterCreating(roomID string, err error) error {
+	if err == nil {
+		return nil
+	}
+	refusal := *domain.AsError(err)
+	refusal.RoomID, refusal.Message = roomID, "the room was created, but reading it failed: "+refusal.Message
+	return &refusal
+}
+
 func envelope(status int, body errorBody) Response {
 	return Response{Status: status, Body: struct {
 		Success bool      `json:"success"`

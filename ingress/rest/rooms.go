@@ -86,7 +86,7 @@ func (a *API) createRoom(c *Call) (Response, error) {
 	}
 	// The creator need not be a member.
 	reply, err := a.Gateway.Room(c.Context(), domain.Backend(c.Caller.Tenant), created.Receipt.StreamId)
-	return Created(showRoom(reply.GetRoom())), err
+	return Created(showRoom(reply.GetRoom())), AfterCreating(created.Receipt.StreamId, err)
 }
 
 func (a *API) getRoom(c *Call) (Response, error) {

@@ -50,24 +50,15 @@ func getTenant(c *Call, id string) (*pb.Tenant, error) {
 	return reply.GetTenant(), err
 }
 
-func readTenant(c *Call, id, key string) (tenantJSON, error) {
-	tenant, err := getTenant(c, id)
-	shown := showTenant(tenant)
-	shown.APIKey = key
-	return shown, err
-}
-
 func (a *API) createTenant(c *Call) (Response, error) {
 	c.JSON().Require("name")
 	name := c.JSON().String("name")
 	if err := c.Err(); err != nil {
 		return Response{}, err
 	}
-	id, key, err := a.Auth.CreateTenant(c.Context(), name)
-	if err != nil {
-		return Response{}, err
-	}
-	shown, err := readTenant(c, id, key)
+	tenant, key, err := a.Auth.CreateTenant(c.Context(), name)
+	shown := showTenant(tenant)
+	shown.APIKey = key
 	return Created(shown), err
 }
 
@@ -115,13 +106,14 @@ func (a *API) configureTenant(c *Call) (Response, error) {
 	if _, err := c.Do("", &pb.Command{Body: &pb.Command_ConfigureTenant{ConfigureTenant: settings}}); err != nil {
 		return Response{}, err
 	}
-	shown, err := readTenant(c, id, "")
-	return OK(shown), err
+	tenant, err := getTenant(c, id)
+	return OK(showTenant(tenant)), err
 }
 
 func (a *API) rotateKey(c *Call) (Response, error) {
 	// The read comes first: once the key has changed, nothing may keep the new one from the caller.
-	shown, err := readTenant(c, c.PathValue("tenant_id"), "")
+	tenant, err := getTenant(c, c.PathValue("tenant_id"))
+	shown := showTenant(tenant)
 	if err == nil {
 		shown.APIKey, err = a.Auth.RotateKey(c.Context(), shown.TenantID)
 	}

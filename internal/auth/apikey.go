@@ -36,13 +36,13 @@ func newAPIKey(tenant string) string {
 	return apiKeyPrefix + strings.TrimPrefix(tenant, tenantPrefix) + randomHex(secretBytes)
 }
 
-// CreateTenant returns the new tenant's id and its API key.
-func (a *Authenticator) CreateTenant(ctx context.Context, name string) (tenant, key string, err error) {
-	tenant = tenantPrefix + randomHex(tenantDigits/2)
-	key = newAPIKey(tenant)
+// CreateTenant returns the new tenant and its API key. It reads nothing back, since a failure of that would lose the key.
+func (a *Authenticator) CreateTenant(ctx context.Context, name string) (tenant *pb.Tenant, key string, err error) {
+	id := tenantPrefix + randomHex(tenantDigits/2)
+	key = newAPIKey(id)
 	create := &pb.Command{Body: &pb.Command_CreateTenant{CreateTenant: &pb.CreateTenant{Name: name, KeyHash: hash(key)}}}
-	_, err = a.cfg.Directory.Do(ctx, domain.Backend(tenant).On("", create))
-	return tenant, key, err
+	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(id).On("", create))
+	return &pb.Tenant{Id: id, Name: name, CreatedAt: reply.GetReceipt().GetTime()}, key, err
 }
 
 // RotateKey replaces a tenant's API key, which also revokes the tokens that were issued with it.
@@ -70,7 +70,7 @@ func (a *Authenticator) APIKey(ctx context.Context, key, user string) (*Identity
 	if user != "" {
 		id.User, id.Authority = user, pb.Authority_AUTHORITY_VOUCHED
 	}
-	admitted, err := a.admit(ctx, id, t)
+	admitted, err := a.admit(ctx, id, t, nil)
 	if domain.HasCode(err, domain.CodeInvalid) {
 		return nil, &domain.Error{Code: domain.CodeUnauthenticated, Field: "X-User-Id", Message: "Invalid X-User-Id header: " + err.Error()}
 	}

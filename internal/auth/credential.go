@@ -62,7 +62,7 @@ func (a *Authenticator) credential(ctx context.Context, secret string) (*Identit
 	for _, held := range reply.GetUser().GetCredentials() {
 		if matches(secret, held.Hash) {
 			caller := domain.Caller{User: string(user), Authority: pb.Authority_AUTHORITY_USER}
-			return a.admit(ctx, Identity{Caller: caller, basis: basis{onCredential, held.Id}}, t)
+			return a.admit(ctx, Identity{Caller: caller, basis: basis{onCredential, held.Id}}, t, reply.User)
 		}
 	}
 	return nil, errCredential

@@ -17,8 +17,6 @@ type Identity struct {
 	// Profile and Number are the user's.
 	Profile *pb.Profile
 	Number  int64
-	// RateLimit is the tenant's, or 0 for the default.
-	RateLimit int64
 	// ExpiresAt is zero for a credential that is good until it is revoked.
 	ExpiresAt time.Time
 
@@ -66,21 +64,22 @@ func (b basis) holds(t *pb.Tenant, u *pb.User) bool {
 	return b == tenantBasis(b.Kind, t)
 }
 
-// admit completes an identity that has a caller and a basis.
-func (a *Authenticator) admit(ctx context.Context, id Identity, t *pb.Tenant) (*Identity, error) {
+// admit completes an identity that has a caller and a basis. It reads the user if u is nil.
+func (a *Authenticator) admit(ctx context.Context, id Identity, t *pb.Tenant, u *pb.User) (_ *Identity, err error) {
 	if id.basis.Kind != onCredential && !id.basis.holds(t, nil) {
 		return nil, errRevoked
 	}
-	id.Tenant, id.RateLimit, id.tenantVersion = t.Id, t.Settings.GetRateLimit(), t.Version
-	if a.allow != nil && !a.allow(t.Id, id.RateLimit) {
+	id.Tenant, id.tenantVersion = t.Id, t.Version
+	if a.allow != nil && !a.allow(t.Id, t.Settings.GetRateLimit()) {
 		return nil, errRateLimited
 	}
 	if id.Authority == pb.Authority_AUTHORITY_BACKEND {
 		return &id, nil
 	}
-	u, err := a.cfg.Directory.User(ctx, t.Id, id.User)
-	if err != nil {
-		return nil, err
+	if u == nil {
+		if u, err = a.cfg.Directory.User(ctx, t.Id, id.User); err != nil {
+			return nil, err
+		}
 	}
 	if !id.basis.holds(t, u) {
 		return nil, errRevoked
@@ -104,7 +103,7 @@ func (a *Authenticator) Recheck(ctx context.Context, id *Identity) (*Identity, e
 	if err != nil {
 		return nil, err
 	}
-	return a.admit(ctx, *id, t)
+	return a.admit(ctx, *id, t, nil)
 }
 
 // After returns the identity as an event of its tenant's or its user's stream leaves it: nil if the

@@ -96,7 +96,7 @@ func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, err
 	}
 	caller := domain.Caller{User: c.Subject, Authority: pb.Authority_AUTHORITY_USER}
 	id := Identity{Caller: caller, Profile: named(c.Name), ExpiresAt: c.ExpiresAt.UTC(), basis: b}
-	admitted, err := a.admit(ctx, id, t)
+	admitted, err := a.admit(ctx, id, t, nil)
 	if domain.HasCode(err, domain.CodeInvalid) {
 		return nil, refuse("The token's sub is no valid user id: " + err.Error())
 	}

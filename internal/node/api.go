@@ -27,4 +27,5 @@ func (n *Node) startAPI(context.Context) error {
 }
 
 // Routes lists the node's REST routes as patterns of http.ServeMux, each in its main spelling.
+// It serves only the test that holds them against schemas/openapi.yaml.
 func (n *Node) Routes() []string { return n.api.Patterns() }
