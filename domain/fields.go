@@ -16,13 +16,22 @@ const (
 // CheckID refuses an id that is blank, too long, not UTF-8, or has a control character.
 func (l Limits) CheckID(field, id string) error { return checkLabel(field, id, l.IDChars, true) }
 
+// checkUserID also refuses a space at either end. HTTP strips those, so no header could name that user.
+func (l Limits) checkUserID(field, id string) error {
+	err := l.CheckID(field, id)
+	if err == nil && strings.TrimSpace(id) != id {
+		return Invalid(field, "must not begin or end with a space, as %q does", id)
+	}
+	return err
+}
+
 // CheckIDs checks a list of user ids and its length.
 func (l Limits) CheckIDs(field string, ids []string) error {
 	if len(ids) > l.MembersPerRequest {
 		return Invalid(field, "has %d entries; one request may have %d", len(ids), l.MembersPerRequest)
 	}
 	for _, id := range ids {
-		if err := l.CheckID(field, id); err != nil {
+		if err := l.checkUserID(field, id); err != nil {
 			return err
 		}
 	}
@@ -139,4 +148,10 @@ func checkOptionalURL(field, text string) error {
 }
 
 // CheckSecret checks a secret that a tenant hands over, before it is sealed. An empty one clears a setting.
-func CheckSecret(field, secret string) error { return checkSize(field, secret, maxSecretBytes) }
+func CheckSecret(field, secret string) error {
+	// The other party may or may not keep a pasted line end, and every signature would fail without a word.
+	if strings.TrimSpace(secret) != secret {
+		return Invalid(field, "must not begin or end with a space or a line break")
+	}
+	return checkSize(field, secret, maxSecretBytes)
+}

@@ -56,7 +56,7 @@ func (l Limits) checkCaller(cmd *pb.Command) error {
 	case cmd.Authority == pb.Authority_AUTHORITY_BACKEND:
 		return Refuse(CodeInternal, "a command of the backend names a user")
 	}
-	return l.CheckID("user_id", cmd.UserId)
+	return l.checkUserID("user_id", cmd.UserId)
 }
 
 func (l Limits) checkTarget(cmd *pb.Command) error {
@@ -67,7 +67,7 @@ func (l Limits) checkTarget(cmd *pb.Command) error {
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		return l.CheckID("campaign_id", target.ID)
 	case pb.StreamKind_STREAM_KIND_USER, pb.StreamKind_STREAM_KIND_MAILBOX:
-		return l.CheckID("user_id", target.ID)
+		return l.checkUserID("user_id", target.ID)
 	case pb.StreamKind_STREAM_KIND_ROOM, pb.StreamKind_STREAM_KIND_OUTBOX:
 		if _, ok := roomSlot(target.ID); !ok {
 			return cmp.Or(l.CheckID("room_id", target.ID), error(ErrNoRoom))
@@ -98,7 +98,7 @@ func (l Limits) checkRoomChange(cmd *pb.Command) error {
 	case *pb.Command_RemoveMembers:
 		return l.CheckIDs("user_id", body.RemoveMembers.UserIds)
 	case *pb.Command_UpdateMember:
-		return l.CheckID("user_id", body.UpdateMember.UserId)
+		return l.checkUserID("user_id", body.UpdateMember.UserId)
 	case *pb.Command_SetParticipants:
 		return cmp.Or(l.CheckIDs("participants.user_id", Mentions(cmd)), l.checkParticipants(body.SetParticipants.Participants))
 	case *pb.Command_StartSession:

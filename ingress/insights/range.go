@@ -13,7 +13,10 @@ import (
 	"github.com/roomlog/roomlog/projections/history"
 )
 
-var shortIntervals = map[string]history.Interval{"1m": history.Minute, "1h": history.Hour, "1d": history.Day, "1w": history.Week}
+// shortIntervals lacks 1M, which is a month to some tools.
+var shortIntervals = map[string]history.Interval{
+	"1m": history.Minute, "1h": history.Hour, "1H": history.Hour, "1d": history.Day, "1D": history.Day, "1w": history.Week, "1W": history.Week,
+}
 
 // readRange reads the parameters. Whether they make sense together is for the store to say.
 func readRange(c *rest.Call) history.Range {
@@ -32,10 +35,13 @@ func readZone(c *rest.Call) *time.Location {
 		_, offset := t.Zone()
 		return time.FixedZone(name, offset)
 	}
+	if name = strings.TrimLeft(name, "+"); strings.EqualFold(name, "UTC") {
+		return time.UTC
+	}
 	// Local would be whatever zone the answering node is in.
 	zone, err := time.LoadLocation(name)
 	if err != nil || name == "Local" {
-		c.Fail(domain.Invalid("tz", "must be a time zone's name, such as Europe/Berlin, or an offset, such as +02:00"))
+		c.Fail(domain.Invalid("tz", "must be a time zone's name in its exact spelling, such as America/New_York, or an offset, such as +02:00"))
 		return time.UTC
 	}
 	return zone

@@ -1,9 +1,6 @@
 package insights
 
 import (
-	"unicode/utf8"
-
-	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/ingress/rest"
 	"github.com/roomlog/roomlog/projections/history"
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -12,9 +9,6 @@ import (
 func (r routes) search(c *rest.Call) (rest.Response, error) {
 	limit, offset := c.Page()
 	text, roomID := c.Query("q"), c.Query("room_id")
-	if !utf8.ValidString(text) {
-		c.Fail(domain.Invalid("q", "must be percent-encoded UTF-8"))
-	}
 	if err := c.Err(); err != nil {
 		return rest.Response{}, err
 	}

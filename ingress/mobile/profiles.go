@@ -58,7 +58,7 @@ func (a routes) findProfiles(c *rest.Call, q state.UserQuery) ([]profileJSON, in
 }
 
 func (a routes) listProfiles(c *rest.Call) (rest.Response, error) {
-	p, search := pageOf(c), strings.TrimSpace(c.URL.Query().Get("search"))
+	p, search := pageOf(c), strings.TrimSpace(c.Query("search"))
 	profiles, total, err := a.findProfiles(c, state.UserQuery{Search: search, Limit: p.limit, Offset: p.offset})
 	return p.answer(c, total, profiles), err
 }

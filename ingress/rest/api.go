@@ -169,6 +169,9 @@ func (a *API) noRoute(c *Call) (Response, error) {
 		return pattern == "/"
 	})
 	if len(allowed) == 0 {
+		if path := c.URL.Path; path != "/" && strings.HasSuffix(path, "/") {
+			return Response{}, domain.Refuse(domain.CodeNotFound, "no such route: the path ends in a slash, or lacks an id")
+		}
 		return Response{}, domain.Refuse(domain.CodeNotFound, "no such route")
 	}
 	list := strings.Join(allowed, ", ")

@@ -4,13 +4,16 @@ import (
 	"bytes"
 	"cmp"
 	"io"
+	"maps"
 	"math"
 	"mime"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/auth"
@@ -77,24 +80,36 @@ func (c *Call) readBody() (*jsonio.Object, error) {
 	if data, err = charset.Decode(data, params["charset"]); err != nil {
 		return nil, err
 	}
-	if len(bytes.TrimSpace(data)) == 0 {
+	if start := bytes.TrimSpace(data); len(start) == 0 {
 		data = []byte("{}")
+	} else if first, _ := utf8.DecodeRune(start); first != '{' && first != '\uFEFF' {
+		// Such as a comment, a form's fields, or the quote that cmd.exe leaves in place.
+		return nil, domain.Refuse(domain.CodeInvalid, "expected a JSON object, but the body begins with %q", string(first))
 	}
 	return jsonio.Parse(data, c.api.MaxJSONDepth)
 }
 
-// Query returns a query parameter. A query that does not parse is a fault: passing over the bad
-// part, as URL.Query does, would answer another question than the one asked.
+// Query returns a query parameter, whose name may be in any letter case. A query that does not parse is
+// a fault: passing over the bad part, as URL.Query does, would answer another question than the one asked.
 func (c *Call) Query(name string) string {
 	query, err := url.ParseQuery(c.URL.RawQuery)
 	if err != nil {
 		c.Fail(domain.Refuse(domain.CodeInvalid, "the query string is malformed: percent-encode %% as %%25 and ; as %%3B"))
 	}
-	return query.Get(name)
+	value := query.Get(name)
+	for _, typed := range slices.Sorted(maps.Keys(query)) {
+		if value == "" && strings.EqualFold(strings.TrimSpace(typed), name) {
+			value = query.Get(typed)
+		}
+	}
+	if !utf8.ValidString(value) {
+		c.Fail(domain.Invalid(name, "must be percent-encoded UTF-8"))
+	}
+	return value
 }
 
 func (c *Call) queryBool(name string) bool {
-	b, err := strconv.ParseBool(cmp.Or(c.Query(name), "false"))
+	b, err := strconv.ParseBool(cmp.Or(strings.ToLower(strings.TrimSpace(c.Query(name))), "false"))
 	if err != nil {
 		c.Fail(domain.Invalid(name, "must be true or false"))
 	}

@@ -55,9 +55,10 @@ func (a *Authenticator) RotateKey(ctx context.Context, tenant string) (string, e
 
 // APIKey admits the tenant's backend, or, if user is not empty, a user for whom it vouches.
 func (a *Authenticator) APIKey(ctx context.Context, key, user string) (*Identity, error) {
+	key = strings.TrimSpace(key)
 	digits, ok := strings.CutPrefix(key, apiKeyPrefix)
 	if !ok || len(digits) < tenantDigits {
-		return nil, errAPIKey
+		return nil, notAnAPIKey(key)
 	}
 	t, err := a.tenant(ctx, tenantPrefix+digits[:tenantDigits], errAPIKey)
 	if err != nil {
@@ -75,4 +76,15 @@ func (a *Authenticator) APIKey(ctx context.Context, key, user string) (*Identity
 		return nil, &domain.Error{Code: domain.CodeUnauthenticated, Field: "X-User-Id", Message: "Invalid X-User-Id header: " + err.Error()}
 	}
 	return admitted, err
+}
+
+// notAnAPIKey names the slip, if the text shows one.
+func notAnAPIKey(text string) error {
+	switch {
+	case isCredential(text) || strings.HasPrefix(text, jwtPrefix):
+		return refuse("Invalid API key: a user's token or key goes in Authorization: Bearer")
+	case strings.Index(strings.ToLower(text), apiKeyPrefix) > 0:
+		return refuse("Invalid API key: send it alone, with no quotes or scheme")
+	}
+	return errAPIKey
 }

@@ -11,6 +11,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
@@ -77,7 +78,7 @@ func matches(secret string, storedHash []byte) bool {
 
 // Operator checks the master key.
 func (a *Authenticator) Operator(key string) error {
-	if key == "" {
+	if key = strings.TrimSpace(key); key == "" {
 		return refuse("Missing X-Master-Key header")
 	}
 	if !matches(key, hash(a.cfg.MasterKey)) {

@@ -18,6 +18,10 @@ const (
 
 var errCredential = refuse("Invalid or revoked key")
 
+func isCredential(token string) bool {
+	return strings.HasPrefix(token, personalKeyPrefix) || strings.HasPrefix(token, devicePrefix)
+}
+
 // IssueKey gives a user a personal key.
 func (a *Authenticator) IssueKey(ctx context.Context, id *Identity) (keyID, key string, err error) {
 	return a.issue(ctx, id, personalKeyPrefix, "")

@@ -36,7 +36,7 @@ type ticket struct {
 }
 
 // IsTicket reports whether a token is of the single-use kind that opens one socket.
-func IsTicket(token string) bool { return strings.HasPrefix(token, ticketPrefix) }
+func IsTicket(token string) bool { return strings.HasPrefix(strings.TrimSpace(token), ticketPrefix) }
 
 // IssueTicket returns a single-use token for a socket.
 func (a *Authenticator) IssueTicket(ctx context.Context, id *Identity) (string, error) {
@@ -60,7 +60,7 @@ func (a *Authenticator) SocketToken(ctx context.Context, token string) (*Identit
 	}
 	taking, cancel := context.WithTimeout(ctx, ticketTimeout)
 	defer cancel()
-	value, found, err := a.cfg.Tickets.TakeTicket(taking, hash(token))
+	value, found, err := a.cfg.Tickets.TakeTicket(taking, hash(strings.TrimSpace(token)))
 	if err != nil {
 		return nil, domain.Unavailable(err)
 	}

@@ -21,6 +21,8 @@ const (
 	clockSkew = time.Minute
 	// lastYear is the last that RFC 3339 can write. An exp in milliseconds lies far beyond it.
 	lastYear = 9999
+	// jwtPrefix is how the encoded header of a JWT begins.
+	jwtPrefix = "eyJ"
 )
 
 var (
@@ -72,8 +74,11 @@ func (a *Authenticator) IssueToken(id *Identity, ttlSeconds *int64) (token strin
 
 // Token admits a user by a JWT, a personal key or a device session.
 func (a *Authenticator) Token(ctx context.Context, token string) (*Identity, error) {
-	if strings.HasPrefix(token, personalKeyPrefix) || strings.HasPrefix(token, devicePrefix) {
+	switch token = strings.TrimSpace(token); {
+	case isCredential(token):
 		return a.credential(ctx, token)
+	case strings.HasPrefix(token, apiKeyPrefix):
+		return nil, refuse("Invalid token: a tenant's API key goes in X-API-Key")
 	}
 	var c claims
 	unchecked, _, err := jwt.NewParser().ParseUnverified(token, &c)

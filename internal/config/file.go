@@ -43,6 +43,9 @@ func readFile(path string) (map[string]any, error) {
 	if err == nil {
 		return resolve(entries)
 	}
+	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("```")) {
+		return nil, errors.New("begins with a Markdown fence: remove the lines with ```")
+	}
 	// Text copied from a web page has these, and an editor shows nothing wrong.
 	if i := bytes.IndexRune(data, '\u00A0'); i >= 0 {
 		line, column := charset.Position(data, i)

@@ -61,6 +61,7 @@ func TestABadFileSaysWhereAndShowsNoSecret(t *testing.T) {
 		{"c.yaml", "roles: [{a: b}]", "line 1: roles"},
 		{"c.json", "{\n\"cluster_secret\": " + password + "}", "line 2, column 19"},
 		{"c.toml", "epoll =\u00A0true", "no-break space at line 1, column 8"},
+		{"c.yaml", "```yaml\nepoll: on\n```\n", "Markdown fence"},
 		{"c.json", "{} {}", "column 4"},
 		{"c.json", "[]", "expected a JSON object"},
 		{"c.toml", "cluster_secret = " + password, "line 1"},

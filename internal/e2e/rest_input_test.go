@@ -173,6 +173,13 @@ func TestRestRefusalsNameTheirCauseAndAppendNothing(t *testing.T) {
 		{"PATCH /admin/tenants/tenant_0", `{}`, 404, "", "tenant"},
 		{"GET /rooms/room_unknown", ``, 404, "", "room"},
 		{"GET /v2/rooms", ``, 404, "", "route"},
+		{"GET /rooms/", ``, 404, "", "slash"},
+		{"POST /rooms", `'{type:group}'`, 400, "", `begins with "'"`},
+		{"POST /rooms", `{"type":"group","members":["ann"," ben"]}`, 400, "members", `space, as " ben"`},
+		{"PUT /users/ben%20", ``, 400, "user_id", "space"},
+		{"GET /users/user-profiles?search=Jos%E9", ``, 400, "search", "UTF-8"},
+		{"PATCH /admin/tenants/{tenant}", `{"jwt_secret":"pasted\n"}`, 400, "jwt_secret", "line break"},
+		{"PATCH /admin/tenants/{tenant}", `{"jwks_url":"http://ann:secret@127.0.0.1/"}`, 400, "jwks_url", "password"},
 		{"PUT /rooms", ``, 405, "", "GET, POST"},
 	} {
 		t.Run(c.request, func(t *testing.T) {
