@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"github.com/roomlog/roomlog/internal/charset"
 )
 
 func (s *Stack) envPath() string { return filepath.Join(s.dir, "dev.env") }
@@ -20,13 +22,18 @@ func (s *Stack) recall() error {
 	} else if err != nil {
 		return err
 	}
+	// Notepad may have saved it as UTF-16. A key that was missed here would be replaced, and lost.
+	if data, err = charset.Decode(data, ""); err != nil {
+		return fmt.Errorf("%s: %w", s.envPath(), err)
+	}
 	kept := map[string]*string{
 		"ROOMLOG_CLUSTER_SECRET": &s.cfg.ClusterSecret,
 		"ROOMLOG_ENCRYPTION_KEY": &s.cfg.EncryptionKey,
 		"MASTER_API_KEY":         &s.cfg.MasterAPIKey,
 	}
 	for line := range strings.Lines(string(data)) {
-		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
+		key, value, _ := strings.Cut(line, "=")
+		key, value = strings.TrimSpace(key), strings.TrimSpace(value)
 		if secret := kept[key]; secret != nil && *secret == "" {
 			*secret = value
 		}
