@@ -35,6 +35,7 @@ var accessTable = []accessRow{
 	{"POST /ws/token", "", "401 401 200 401 200 200 200 401 200"},
 	{"POST /keys", "", "401 401 201 401 201 201 201 401 403"},
 	{"DELETE /keys/{key}", "", "401 401 404 401 404 204 404 401 204"},
+	{"DELETE /users/{holder}/credentials", "", "401 401 404 404 204 204 204 204 403"},
 	{"PUT /users/member", `{"first_name":"M"}`, "401 401 200 200 200 200 200 200 403"},
 
 	{"GET /rooms", "", "401 401 200 401 200 200 200 401 200"},
@@ -108,6 +109,10 @@ var accessFixtures = map[string]func(harness.Tenant) string{
 	"{tenant}": func(tn harness.Tenant) string { return tn.Backend.Node.NewTenant(tn.Backend.T).ID },
 	"{key}": func(tn harness.Tenant) string {
 		return tn.As("member").Do("POST", "/keys", nil).Want(201).Get("key_id").Str
+	},
+	"{holder}": func(tn harness.Tenant) string {
+		tn.As("holder").Do("POST", "/keys", nil).Want(201)
+		return "holder"
 	},
 	"{subscription}": func(tn harness.Tenant) string {
 		return tn.As("member").Do("POST", "/subscriptions", `{"topic":"t"}`).Want(201).Get("id").Raw
