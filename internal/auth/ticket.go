@@ -14,8 +14,6 @@ const (
 	ticketPrefix = "wst_"
 	// TicketTTL is how long a ticket can be used.
 	TicketTTL = time.Minute
-	// ticketTimeout bounds the wait for a store that hangs.
-	ticketTimeout = 10 * time.Second
 )
 
 var errTicket = refuse("Invalid, expired or used WebSocket token")
@@ -45,8 +43,6 @@ func (a *Authenticator) IssueTicket(ctx context.Context, id *Identity) (string, 
 		return "", fmt.Errorf("encode a ticket: %w", err)
 	}
 	token := ticketPrefix + randomHex(secretBytes)
-	ctx, cancel := context.WithTimeout(ctx, ticketTimeout)
-	defer cancel()
 	if err := a.cfg.Tickets.PutTicket(ctx, hash(token), value, TicketTTL); err != nil {
 		return "", domain.Unavailable(err)
 	}
@@ -58,9 +54,7 @@ func (a *Authenticator) SocketToken(ctx context.Context, token string) (*Identit
 	if !IsTicket(token) {
 		return a.Token(ctx, token)
 	}
-	taking, cancel := context.WithTimeout(ctx, ticketTimeout)
-	defer cancel()
-	value, found, err := a.cfg.Tickets.TakeTicket(taking, hash(strings.TrimSpace(token)))
+	value, found, err := a.cfg.Tickets.TakeTicket(ctx, hash(strings.TrimSpace(token)))
 	if err != nil {
 		return nil, domain.Unavailable(err)
 	}
