@@ -8,10 +8,7 @@ import (
 
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/rest"
-	"github.com/roomlog/roomlog/internal/eventlog"
 	"github.com/roomlog/roomlog/internal/replay"
-	"github.com/roomlog/roomlog/projections/history"
-	"github.com/roomlog/roomlog/projections/state"
 )
 
 type routes struct {
@@ -21,13 +18,13 @@ type routes struct {
 }
 
 // Mount adds the routes.
-func Mount(api *rest.API, log *eventlog.Log, postgres *state.Store, clickHouse *history.Store) {
-	r := routes{api.Gateway, replay.Source{Log: log, State: postgres, History: clickHouse}, semaphore.NewWeighted(replaysAtOnce)}
+func Mount(api *rest.API, stores replay.Source) {
+	r := routes{api.Gateway, stores, semaphore.NewWeighted(replaysAtOnce)}
 	api.Handle("GET /search", rest.User, r.search)
-	api.Handle("GET /analytics/messages", rest.Backend, r.series(clickHouse.MessagesOverTime))
-	api.Handle("GET /analytics/active-users", rest.Backend, r.series(clickHouse.ActiveUsers))
-	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", clickHouse.TopRooms))
-	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", clickHouse.TopSenders))
+	api.Handle("GET /analytics/messages", rest.Backend, r.series(stores.History.MessagesOverTime))
+	api.Handle("GET /analytics/active-users", rest.Backend, r.series(stores.History.ActiveUsers))
+	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", stores.History.TopRooms))
+	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", stores.History.TopSenders))
 	api.Handle("GET /admin/rooms", rest.Backend, r.listRooms)
 	api.Handle("GET /admin/rooms/{room_id}/log", rest.BackendAlone, r.readLog)
 	api.Handle("GET /admin/status", rest.Operator, r.readStatus)
