@@ -141,6 +141,10 @@ func CheckRecord(rec *pb.Record) error {
 		if !whole || e.Version < 1 {
 			return errors.New("an event of type " + EventType(e) + " is incomplete")
 		}
+		if e.Version == 1 && (e.StreamKind == pb.StreamKind_STREAM_KIND_USER && e.GetUserCreated() == nil ||
+			e.StreamKind == pb.StreamKind_STREAM_KIND_TENANT && e.GetTenantCreated() == nil) {
+			return errors.New("an event of type " + EventType(e) + " comes before its user or tenant is created")
+		}
 	}
 	return nil
 }
