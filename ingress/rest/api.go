@@ -34,6 +34,8 @@ type Config struct {
 
 	AllowedOrigins                           []string
 	MaxHeadBytes, MaxBodyBytes, MaxJSONDepth int
+	// MaxListItems bounds each list in a body. They all name users.
+	MaxListItems int
 }
 
 // API is an http.Handler. Routes are added before it serves.

@@ -61,6 +61,7 @@ func (c *Call) JSON() *jsonio.Object {
 		if c.Fail(err); err != nil {
 			body, _ = jsonio.Parse([]byte("{}"), 1)
 		}
+		body.LimitLists(c.api.MaxListItems)
 		c.body = body
 	}
 	return c.body

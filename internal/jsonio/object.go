@@ -20,17 +20,27 @@ type Object struct {
 	parent  *Object       // nil in the outermost object
 	name    string        // this object's name in its parent
 	fault   *domain.Error // kept in the outermost object only
+	// maxItems, in the outermost object, bounds the lists that getters return. 0 is no bound.
+	maxItems int
+}
+
+// LimitLists makes a fault of any list with more items that a getter is asked for. Without it a list of
+// one-digit items takes some fifty times its size in memory before its length can be checked.
+func (o *Object) LimitLists(items int) { o.root().maxItems = items }
+
+func (o *Object) root() *Object {
+	for o.parent != nil {
+		o = o.parent
+	}
+	return o
 }
 
 // Err returns the first fault that a getter met anywhere in the document.
 func (o *Object) Err() error {
-	for o.parent != nil {
-		o = o.parent
+	if fault := o.root().fault; fault != nil {
+		return fault
 	}
-	if o.fault == nil {
-		return nil
-	}
-	return o.fault
+	return nil
 }
 
 func (o *Object) fail(name, problem string) {
@@ -161,6 +171,10 @@ func optional[T any](o *Object, name string, t valueType[T]) *T {
 }
 
 func list[T any](o *Object, name string, t valueType[T]) []T {
+	if most := o.root().maxItems; most > 0 && longerThan(o.get(name), most) {
+		o.fail(name, "has more than the "+strconv.Itoa(most)+" entries that one request may have")
+		return nil
+	}
 	items, ok := field(o, name, listType)
 	if !ok {
 		return nil

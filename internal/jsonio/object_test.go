@@ -167,3 +167,22 @@ func TestBadDocumentsSayWhatIsWrong(t *testing.T) {
 		t.Errorf("at the depth limit: %v", err)
 	}
 }
+
+func TestAListPastTheBoundIsAFaultAtAnyDepth(t *testing.T) {
+	for items, want := range map[string]string{
+		`1,2,3`: "", `"a long one", "[,,,]", 3`: "", `1,2,3,4`: "in.ids has more than the 3 entries that one request may have",
+	} {
+		o, err := jsonio.Parse([]byte(`{"unread":[1,2,3,4,5],"in":{"ids":[`+items+`]}}`), 3)
+		if err != nil {
+			t.Fatal(err)
+		}
+		o.LimitLists(3)
+		ids, got := o.Object("in").IDs("ids"), ""
+		if err := o.Err(); err != nil {
+			got = domain.AsError(err).Message
+		}
+		if got != want || (len(ids) == 3) != (want == "") {
+			t.Errorf("[%s] gave %q and %q, want %q", items, ids, got, want)
+		}
+	}
+}

@@ -84,6 +84,19 @@ func splitValid(value jsontext.Value) []member {
 	return members
 }
 
+// longerThan reports whether a value that Parse has accepted is a list of more than n items.
+func longerThan(value jsontext.Value, n int) bool {
+	if value.Kind() != '[' || len(value)/2 <= n {
+		return false
+	}
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(value), lenient...)
+	_, err := decoder.ReadToken()
+	for ; err == nil && n >= 0; n-- {
+		err = decoder.SkipValue() // fails at the closing bracket
+	}
+	return err == nil
+}
+
 func (s *scanner) release() {
 	if cap(s.members) > maxPooledMembers {
 		return

@@ -21,6 +21,7 @@ func (n *Node) startAPI(context.Context) error {
 		Gateway: n.gateway, Auth: authenticator, Keyring: n.keyring, Outbound: n.cfg.OutboundNetworks, Health: n.healthCheck(),
 		Logger: n.logger, AllowedOrigins: n.cfg.AllowedOrigins,
 		MaxHeadBytes: n.cfg.MaxHeadBytes, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
+		MaxListItems: n.cfg.Limits.MembersPerRequest,
 	})
 	apidocs.Mount(n.api)
 	return nil
