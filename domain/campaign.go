@@ -151,7 +151,7 @@ func (d *decision) endSession(c *campaign, cmd *pb.EndSession) error {
 
 func (d *decision) closeSession(c *campaign, r *room) {
 	ended := &pb.SessionEnded{SessionId: r.SessionId}
-	d.emit(CampaignStream(d.cmd.TenantId, c.Id), &pb.Event{Body: &pb.Event_SessionEnded{SessionEnded: ended}})
+	d.emit(campaignStream(d.cmd.TenantId, c.Id), &pb.Event{Body: &pb.Event_SessionEnded{SessionEnded: ended}})
 	d.emit(r.stream, &pb.Event{Body: &pb.Event_RoomEnded{RoomEnded: &pb.RoomEnded{}}})
 }
 

@@ -103,7 +103,7 @@ func (d *decision) deleteRoom(r *room) error {
 		return errNotAdmin
 	}
 	if r.Kind == pb.RoomKind_ROOM_KIND_GAME && !r.Ended {
-		c, err := load[*campaign](d, CampaignStream(d.cmd.TenantId, r.CampaignId))
+		c, err := load[*campaign](d, campaignStream(d.cmd.TenantId, r.CampaignId))
 		if err != nil {
 			return err
 		}

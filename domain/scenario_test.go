@@ -116,7 +116,7 @@ func TestSlotsAndDerivedIDsNeverChange(t *testing.T) {
 	dm := w.Do(userOf("a:b").On("", create(pb.RoomKind_ROOM_KIND_DM, "c%", "a:b"))).Record.Events[0].GetRoomCreated().Room
 	thread := domain.Target(userOf("ann").On("0B0E6C52-7D0C-4C58-9A5E-3D1F6F0A7E11", &pb.Command{Body: &pb.Command_GetThread{GetThread: &pb.GetThread{}}}))
 	got := fmt.Sprintln(dm.Id, dm.UniqueKey, dm.Number, domain.MessageID(dm.Id, 42), thread.Key(),
-		domain.TenantStream("tenant_a").Slot(), domain.UserStream("tenant_a", "José").Slot(), domain.CampaignStream("tenant_a", "quest").Slot())
+		domain.TenantStream("tenant_a").Slot(), domain.UserStream("tenant_a", "José").Slot(), domain.Stream{Tenant: "tenant_a", Kind: pb.StreamKind_STREAM_KIND_CAMPAIGN, ID: "quest"}.Slot())
 	if want := "room_16cbd1633de3fb51a9b4de6a dm:a%3Ab:c%25 1388 msg_16cbd1633de3fb51a9b4de6a_42 " +
 		"tenant_a/room/room_10b2f26819e3e78dcd285242 500 479 794\n"; got != want {
 		t.Fatalf("got  %swant %s", got, want)

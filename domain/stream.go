@@ -40,8 +40,8 @@ func TenantStream(tenant string) Stream {
 	return Stream{tenant, pb.StreamKind_STREAM_KIND_TENANT, tenant}
 }
 
-// CampaignStream names a campaign's stream.
-func CampaignStream(tenant, id string) Stream {
+// campaignStream names a campaign's stream.
+func campaignStream(tenant, id string) Stream {
 	return Stream{tenant, pb.StreamKind_STREAM_KIND_CAMPAIGN, id}
 }
 
@@ -50,8 +50,8 @@ func MailboxStream(tenant, userID string) Stream {
 	return Stream{tenant, pb.StreamKind_STREAM_KIND_MAILBOX, userID}
 }
 
-// OutboxStream names the stream of a room's webhooks.
-func OutboxStream(tenant, roomID string) Stream {
+// outboxStream names the stream of a room's webhooks.
+func outboxStream(tenant, roomID string) Stream {
 	return Stream{tenant, pb.StreamKind_STREAM_KIND_OUTBOX, roomID}
 }
 
@@ -96,7 +96,7 @@ func Target(cmd *pb.Command) Stream {
 	case *pb.Command_PostToThread, *pb.Command_GetThread:
 		return RoomStream(tenant, threadName(cmd).id(0))
 	case *pb.Command_SetParticipants, *pb.Command_StartSession, *pb.Command_EndSession, *pb.Command_GetSession:
-		return CampaignStream(tenant, cmd.Target)
+		return campaignStream(tenant, cmd.Target)
 	case *pb.Command_PutUser, *pb.Command_IssueCredential, *pb.Command_RevokeCredential, *pb.Command_GetUser:
 		return UserStream(tenant, cmd.Target)
 	case *pb.Command_CreateTenant, *pb.Command_ConfigureTenant, *pb.Command_RotateTenantKey,
@@ -106,7 +106,7 @@ func Target(cmd *pb.Command) Stream {
 		*pb.Command_FinishNotifications, *pb.Command_ExpireNotifications, *pb.Command_RetryNotifications, *pb.Command_GetMailbox:
 		return MailboxStream(tenant, cmd.Target)
 	case *pb.Command_NoteWebhooks, *pb.Command_RetryWebhooks, *pb.Command_GetOutbox:
-		return OutboxStream(tenant, cmd.Target)
+		return outboxStream(tenant, cmd.Target)
 	default:
 		return RoomStream(tenant, cmd.Target)
 	}

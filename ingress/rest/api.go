@@ -6,6 +6,7 @@
 package rest
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -36,6 +37,8 @@ type Config struct {
 	MaxHeadBytes, MaxBodyBytes, MaxJSONDepth int
 	// MaxListItems bounds each list in a body. They all name users.
 	MaxListItems int
+	// CallTimeout ends a call whose own waits have no earlier end.
+	CallTimeout time.Duration
 }
 
 // API is an http.Handler. Routes are added before it serves.
@@ -103,6 +106,9 @@ func (a *API) Absent(pattern, reason string) {
 
 func (a *API) route(pattern string, access Access, handle Handler) {
 	a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), a.CallTimeout)
+		defer cancel()
+		r = r.WithContext(ctx)
 		began, c := time.Now(), &Call{Request: r, api: a, writer: w}
 		response, refused := a.checkHead(r)
 		if !refused {

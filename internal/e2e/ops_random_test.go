@@ -5,14 +5,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/domain/domaintest"
 	"github.com/roomlog/roomlog/internal/e2e/harness"
 	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/projections/history"
 	"github.com/roomlog/roomlog/projections/rebuild"
 	"github.com/roomlog/roomlog/projections/state"
-	"github.com/roomlog/roomlog/schemas/pb"
 )
 
 func opsDeployment(t testing.TB, c *harness.Cluster) rebuild.Deployment {
@@ -82,32 +80,4 @@ func TestOpsVerifyOnARandomHistoryOfTenYears(t *testing.T) {
 		t.Fatalf("the history has rows in only %v", want)
 	}
 	opsRun(t, c, 1, "verify", want...)
-}
-
-// BenchmarkOpsRebuild rebuilds both projections from 100-byte messages, each with a key, in 1,000 rooms of 10.
-func BenchmarkOpsRebuild(b *testing.B) {
-	const messages = 1_000_000
-	c := harness.NewCluster(b)
-	topic, w := newOpsTopic(b, c), domaintest.NewWorld(1)
-	users, text := strings.Split("a b c d e f g h i j", " "), strings.Repeat("some plain words to ", 5)
-	var rooms []string
-	for range 1000 {
-		create := &pb.CreateRoom{Kind: pb.RoomKind_ROOM_KIND_GROUP, UserIds: users}
-		caller := domain.Caller{Tenant: "tenant_a", User: "a", Authority: pb.Authority_AUTHORITY_VOUCHED}
-		rec := w.Do(caller.On("", &pb.Command{Body: &pb.Command_CreateRoom{CreateRoom: create}})).Record
-		topic.record(rec)
-		rooms = append(rooms, rec.Events[0].StreamId)
-	}
-	for i := range messages {
-		w.Now, w.Records = w.Now+1e6, nil
-		post := &pb.PostMessage{Text: text, ClientMessageId: fmt.Sprintf("%016x", uint64(i)*0x9e3779b97f4a7c15)}
-		caller := domain.Caller{Tenant: "tenant_a", User: users[i/len(rooms)%len(users)], Authority: pb.Authority_AUTHORITY_VOUCHED}
-		if topic.record(w.Do(caller.On(rooms[i%len(rooms)], &pb.Command{Body: &pb.Command_PostMessage{PostMessage: post}})).Record); i%10_000 == 9_999 {
-			topic.flush()
-		}
-	}
-	for b.Loop() {
-		opsRun(b, c, 0, "rebuild")
-	}
-	b.ReportMetric(float64(b.N*messages)/b.Elapsed().Seconds(), "events/s")
 }

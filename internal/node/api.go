@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"time"
 
 	"github.com/roomlog/roomlog/ingress/apidocs"
 	"github.com/roomlog/roomlog/ingress/rest"
@@ -22,6 +23,7 @@ func (n *Node) startAPI(context.Context) error {
 		Logger: n.logger, AllowedOrigins: n.cfg.AllowedOrigins,
 		MaxHeadBytes: n.cfg.MaxHeadBytes, MaxBodyBytes: n.cfg.MaxBodyBytes, MaxJSONDepth: n.cfg.MaxJSONDepth,
 		MaxListItems: n.cfg.Limits.MembersPerRequest,
+		CallTimeout:  requestTimeout - 10*time.Second, // leaves time to write the refusal
 	})
 	apidocs.Mount(n.api)
 	return nil

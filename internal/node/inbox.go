@@ -17,7 +17,7 @@ func (n *Node) startInbox(context.Context) error {
 		Hub: n.hub, Game: n.games, Signals: n.signals, Mailboxes: n.gateway, Attempted: deliveryAttempts,
 		FramesPerSecond: n.limit(n.cfg.InboxFramesPerSecond), MaxJSONDepth: n.cfg.MaxJSONDepth,
 	}
-	n.endpoints["/ws"] = inboxes.Accept
+	n.endpoints[inboxPath] = inboxes.Accept
 	n.tasks.loop(presence.NewAnnouncer(n.presence, inboxes, n.presenceRooms, n.logger).Run)
 	return nil
 }

@@ -53,7 +53,7 @@ func (t catalogTable) digests(schema string) string {
 		}
 	}
 	rows := quoted(schema) + "." + quoted(t.Name)
-	if slices.Contains(PurgedTables, t.Name) {
+	if slices.Contains(purgedTables, t.Name) {
 		rows += " WHERE room_number NOT IN (SELECT room_number FROM " + quoted(schema) + ".purges)"
 	}
 	return fmt.Sprintf(`

@@ -8,13 +8,13 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// purgeRows is the most rows of deleted rooms that one transaction takes from a table of PurgedTables.
+// purgeRows is the most rows of deleted rooms that one transaction takes from a table of purgedTables.
 const purgeRows = 10_000
 
-// PurgedTables have no bound on their rows per room, so those of a deleted room may outlast its deletion
+// purgedTables have no bound on their rows per room, so those of a deleted room may outlast its deletion
 // until Purge comes to them. Nothing reads them meanwhile. Apart from such rows, and the table purges that
 // lists their rooms, the tables do not depend on how the log was cut into writes.
-var PurgedTables = []string{"message_keys", "deleted_messages", "reactions", "owed_webhooks"}
+var purgedTables = []string{"message_keys", "deleted_messages", "reactions", "owed_webhooks"}
 
 // removeSome is the statement that takes a bounded number of the rows of the rooms $1 from a table.
 // The order keeps it on the index, where a scan might pass over all other rooms' rows first.
@@ -27,7 +27,7 @@ func removeSome(table string) string {
 
 // hasRows is the condition that the room p.room_number has rows left.
 func hasRows() string {
-	return "coalesce(" + strings.Join(filter(PurgedTables, func(table string) string {
+	return "coalesce(" + strings.Join(filter(purgedTables, func(table string) string {
 		return `(SELECT min(room_number) FROM ` + table + ` WHERE room_number >= p.room_number) = p.room_number`
 	}), " OR ") + ", false)"
 }
@@ -42,7 +42,7 @@ func planRemoval(p *plan, numbers arrays) {
 		numbers.queue(p.Batch, leave)
 		return
 	}
-	for _, table := range PurgedTables {
+	for _, table := range purgedTables {
 		numbers.queue(p.Batch, removeSome(table))
 	}
 	numbers.queue(p.Batch, leave+` WHERE `+hasRows())
@@ -55,7 +55,7 @@ func (s *Store) Purge(ctx context.Context) (more bool, err error) {
 	err = s.queries.QueryRow(ctx, `SELECT ARRAY(SELECT room_number FROM purges ORDER BY 1 LIMIT 100)`).Scan(&rooms)
 	if err == nil && len(rooms) > 0 {
 		err = pipelined(ctx, s.queries, func(b *pgx.Batch) {
-			for _, table := range PurgedTables {
+			for _, table := range purgedTables {
 				b.Queue(removeSome(table), rooms)
 			}
 			b.Queue(`DELETE FROM purges p WHERE room_number = ANY ($1) AND NOT `+hasRows(), rooms)

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/roomlog/roomlog/internal/config"
+	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/internal/replay"
 )
 
@@ -77,10 +78,8 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
 		return now.Add(-ago), nil
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if t, err := time.Parse(layout, strings.ToUpper(strings.Replace(text, " ", "T", 1))); err == nil {
-			return t, nil
-		}
+	if t, ok := jsonio.ParseTime(text, time.UTC); ok {
+		return t, nil
 	}
-	return time.Time{}, fmt.Errorf("--since %q is no time: write 2026-01-31T09:00:00Z, 2026-01-31, or how long ago, such as 90m or 48h", text)
+	return time.Time{}, fmt.Errorf("--since %q is no time: write 2026-01-31T09:00:00Z, 2026-01-31, Unix seconds, or how long ago, such as 90m or 48h", text)
 }
