@@ -2,6 +2,7 @@ package wire
 
 import (
 	"bytes"
+	"strconv"
 	"unicode/utf8"
 
 	"github.com/gobwas/ws"
@@ -18,7 +19,6 @@ type violation struct {
 }
 
 var (
-	errTooBig       = &violation{closeTooBig, "message too large"}
 	errFragmented   = &violation{closeTooBig, "message has too many fragments"}
 	errPaddedLength = &violation{closeProtocolError, "frame length is not in its shortest form"}
 	errNotUTF8      = &violation{closeInvalidText, "text is not valid UTF-8"}
@@ -130,7 +130,7 @@ func (d *decoder) beginFragment() *violation {
 	d.fragments++
 	switch {
 	case d.frame.Length > int64(d.limit-len(d.data)):
-		return errTooBig
+		return &violation{closeTooBig, "message is larger than " + strconv.Itoa(d.limit) + " bytes"}
 	case d.fragments > maxFragments:
 		return errFragmented
 	}

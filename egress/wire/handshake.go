@@ -79,7 +79,7 @@ func parseHandshake(head []byte) (*handshake, *Rejection) {
 // early is what arrived behind the head.
 func (s *Server) upgrade(nc net.Conn, head, early []byte) *Rejection {
 	if len(head) > s.cfg.MaxHeadBytes {
-		return rejectLongHead
+		return s.rejectLongHead()
 	}
 	h, rejection := parseHandshake(head)
 	if rejection != nil {

@@ -35,12 +35,15 @@ var (
 	rejectShutdown    = reject(http.StatusServiceUnavailable, "the server is shutting down", "Retry-After", "1")
 	rejectSlowAccept  = reject(http.StatusServiceUnavailable, "the upgrade took too long; try again", "Retry-After", "1")
 	rejectInternal    = reject(http.StatusInternalServerError, "internal error")
-	rejectLongHead    = reject(http.StatusRequestHeaderFieldsTooLarge, "the request head is too large")
 	rejectSlowHead    = reject(http.StatusRequestTimeout, "the request head took too long")
 	rejectPlainHTTP   = reject(http.StatusBadRequest, "this port expects TLS: use https or wss")
 	rejectBadVersion  = reject(http.StatusUpgradeRequired, "only WebSocket version 13 is supported", "Sec-WebSocket-Version", "13")
 	rejectNotUpgraded = reject(http.StatusBadRequest, "this path takes only a WebSocket upgrade over HTTP/1.1")
 )
+
+func (s *Server) rejectLongHead() *Rejection {
+	return reject(http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("the request line and headers are larger than %d bytes", s.cfg.MaxHeadBytes))
+}
 
 // send answers on nc, which the caller then closes. It reads on until the peer
 // hangs up, lest the rest of the request provoke a reset that destroys the

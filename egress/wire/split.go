@@ -99,7 +99,7 @@ func (sp *splitter) handOver(nc net.Conn) bool {
 		head, early, err = reader.rest()
 	}
 	if err != nil {
-		explain(nc, err, len(reader.buf) > 0)
+		sp.srv.explain(nc, err, len(reader.buf) > 0)
 		return false
 	}
 	if !disarm() || nc.SetDeadline(time.Time{}) != nil {
@@ -133,13 +133,13 @@ func (sp *splitter) offer(nc net.Conn) bool {
 // explain tells the peer why its head could not be read. One that has sent
 // nothing is told nothing: a client that connected ahead of need would take
 // that for the answer to its next request.
-func explain(nc net.Conn, err error, begun bool) {
+func (s *Server) explain(nc net.Conn, err error, begun bool) {
 	notTLS, _ := errors.AsType[tls.RecordHeaderError](err)
 	switch {
 	case notTLS.Conn != nil:
 		rejectPlainHTTP.send(notTLS.Conn)
 	case errors.Is(err, errLongHead):
-		rejectLongHead.send(nc)
+		s.rejectLongHead().send(nc)
 	case errors.Is(err, os.ErrDeadlineExceeded) && begun:
 		rejectSlowHead.send(nc)
 	}

@@ -72,6 +72,8 @@ func limitsOfDepth(t *testing.T, n *harness.Node) {
 	atOnce(t, crowd, func(i int) error {
 		return wantRefusal(ann, "POST", []string{"/rooms", "/chats/conversations"}[i%2], million, 400, "deeper than 32")
 	})
+	wide := `{` + strings.Repeat(`"":0,`, 200_000) + `"":0}`
+	atOnce(t, crowd, func(int) error { return wantRefusal(ann, "POST", "/rooms", wide, 400, "1000 fields") })
 }
 
 func wantRefusal(c harness.Caller, method, path, body string, status int, words string) error {

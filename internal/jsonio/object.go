@@ -157,7 +157,7 @@ func field[T any](o *Object, name string, t valueType[T]) (T, bool) {
 		if v, ok := t.read(value); ok {
 			return v, true
 		}
-		o.fail(name, "must be "+t.noun)
+		o.fail(name, "must be "+t.nounFor(value))
 	}
 	var zero T
 	return zero, false
@@ -182,7 +182,7 @@ func list[T any](o *Object, name string, t valueType[T]) []T {
 	values := make([]T, len(items))
 	for i, item := range items {
 		if values[i], ok = t.read(item.value); !ok {
-			o.fail(name, "must be a list in which each item is "+t.noun+", and item "+strconv.Itoa(i+1)+" is not")
+			o.fail(name, "must be a list in which each item is "+t.nounFor(item.value)+", and item "+strconv.Itoa(i+1)+" is not")
 			return nil
 		}
 	}

@@ -186,3 +186,17 @@ func TestAListPastTheBoundIsAFaultAtAnyDepth(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAnObjectThatIsTakenApartHasABoundOnItsFields(t *testing.T) {
+	fields := func(n int) string { return "{" + strings.Repeat(`"":0,`, n-1) + `"last":1}` }
+	if _, err := jsonio.Parse([]byte(fields(1001)), 3); err == nil || !strings.Contains(err.Error(), "more than 1000 fields") {
+		t.Errorf("1,001 fields gave %v", err)
+	}
+	o, err := jsonio.Parse([]byte(`{"full":`+fields(1000)+`,"wide":`+fields(1001)+`}`), 3)
+	if err != nil || o.Object("full").Int("last") != 1 || *o.JSONText("wide") != fields(1001) || o.Err() != nil {
+		t.Fatal(err, o.Err())
+	}
+	if o.Object("wide"); o.Err() == nil || o.Err().Error() != "wide must be an object of at most 1000 fields" {
+		t.Errorf("the fault is %v", o.Err())
+	}
+}

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"math"
 	"slices"
 	"sync"
 
@@ -38,9 +37,14 @@ const (
 	whitespace = " \t\r\n"
 	// maxPooledMembers keeps one huge list from pinning its memory in the pool.
 	maxPooledMembers = 256
+	// maxFields bounds the objects that are taken apart, whose fields take up to fifty times their size.
+	maxFields = 1000
 )
 
-var errTooDeep = errors.New("nested too deeply")
+var (
+	errTooDeep = errors.New("nested too deeply")
+	errTooWide = errors.New("too many fields")
+)
 
 // member is a field of an object, with its name unescaped, or a nameless item of an array.
 type member struct {
@@ -78,12 +82,6 @@ func split(data []byte, maxDepth int) ([]member, error) {
 	return slices.Clone(s.members), nil
 }
 
-// splitValid is split for a part of a document that Parse has accepted.
-func splitValid(value jsontext.Value) []member {
-	members, _ := split(value, math.MaxInt) // cannot fail on validated input
-	return members
-}
-
 // longerThan reports whether a value that Parse has accepted is a list of more than n items.
 func longerThan(value jsontext.Value, n int) bool {
 	if value.Kind() != '[' || len(value)/2 <= n {
@@ -117,6 +115,9 @@ func (s *scanner) scan(data []byte, maxDepth int) error {
 	for kind := s.decoder.PeekKind(); kind != '}' && kind != ']'; kind = s.decoder.PeekKind() {
 		var m member
 		if named {
+			if len(s.members) == maxFields {
+				return errTooWide
+			}
 			quoted, err := s.decoder.ReadValue()
 			if err != nil {
 				return err
@@ -165,6 +166,9 @@ func unquote(quoted []byte) []byte {
 func describe(err error, data []byte, maxDepth int) error {
 	if errors.Is(err, errTooDeep) {
 		return domain.Refuse(domain.CodeInvalid, "JSON is nested deeper than %d levels", maxDepth)
+	}
+	if errors.Is(err, errTooWide) {
+		return domain.Refuse(domain.CodeInvalid, "the JSON object has more than %d fields", maxFields)
 	}
 	offset, cause := len(data), "the text ends too early"
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok && !errors.Is(err, io.ErrUnexpectedEOF) {

@@ -35,12 +35,21 @@ func bare(v jsontext.Value) []byte {
 	return v
 }
 
+// nounFor says what a value that could not be read should have been.
+func (t valueType[T]) nounFor(v jsontext.Value) string {
+	if v.Kind() == '{' && t.noun == objectType.noun {
+		return t.noun + " of at most " + strconv.Itoa(maxFields) + " fields"
+	}
+	return t.noun
+}
+
 func readContainer(kind jsontext.Kind) func(jsontext.Value) ([]member, bool) {
 	return func(v jsontext.Value) ([]member, bool) {
 		if v.Kind() != kind {
 			return nil, false
 		}
-		return splitValid(v), true
+		members, err := split(v, math.MaxInt) // Parse has checked all but the number of fields
+		return members, err == nil
 	}
 }
 
