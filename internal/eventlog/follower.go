@@ -97,22 +97,38 @@ func (f *Follower) Drop(partition int32) {
 func (f *Follower) Poll(ctx context.Context) []Span {
 	var spans []Span
 	for len(spans) == 0 && ctx.Err() == nil {
-		spans = f.admitAll(ctx, f.log.poll(ctx, f.client))
+		spans = f.admitAll(f.fetch(ctx))
 	}
 	return spans
 }
 
-func (f *Follower) admitAll(ctx context.Context, fetches kgo.Fetches) (spans []Span) {
+// fetch waits for the client, and leaves an offset out of range in the result only once all brokers
+// bear that out. It touches no position, so a tail can go on with its echoes meanwhile.
+func (f *Follower) fetch(ctx context.Context) kgo.Fetches {
+	fetches, doubted := f.log.poll(ctx, f.client), false
+	for _, fetch := range fetches {
+		for _, topic := range fetch.Topics {
+			for i := range topic.Partitions {
+				p := &topic.Partitions[i]
+				if n := len(p.Records); n > 0 {
+					f.fetchAt[p.Partition] = p.Records[n-1].Offset + 1
+				}
+				if errors.Is(p.Err, kerr.OffsetOutOfRange) && (doubted || !f.log.lacks(ctx, p.Partition, f.fetchAt[p.Partition])) {
+					p.Err, doubted = nil, true
+				}
+			}
+		}
+	}
+	if doubted {
+		// The client asks again, and so finds the leader or brings the error back.
+		f.client.ForceMetadataRefresh()
+		wait.For(ctx, retryPause)
+	}
+	return fetches
+}
+
+func (f *Follower) admitAll(fetches kgo.Fetches) (spans []Span) {
 	fetches.EachPartition(func(fetched kgo.FetchTopicPartition) {
-		if n := len(fetched.Records); n > 0 {
-			f.fetchAt[fetched.Partition] = fetched.Records[n-1].Offset + 1
-		}
-		if errors.Is(fetched.Err, kerr.OffsetOutOfRange) && !f.log.lacks(ctx, fetched.Partition, f.fetchAt[fetched.Partition]) {
-			// The client asks again, and so finds the leader or brings the error back.
-			f.client.ForceMetadataRefresh()
-			wait.For(ctx, retryPause)
-			return
-		}
 		if span, ok := f.admit(fetched.FetchPartition); ok {
 			spans = append(spans, span)
 		}
@@ -125,9 +141,14 @@ func (f *Follower) admit(fetched kgo.FetchPartition) (Span, bool) {
 	if !followed {
 		return Span{}, false
 	}
-	// A tail has had some of them as echoes.
-	for len(fetched.Records) > 0 && fetched.Records[0].Offset < from.Offset {
-		fetched.Records = fetched.Records[1:]
+	// A tail has had some of them as echoes, unless Kafka has lost those and given their offsets to a new term.
+	for ; len(fetched.Records) > 0 && fetched.Records[0].Offset < from.Offset; fetched.Records = fetched.Records[1:] {
+		passed := fetched.Records[0]
+		if stamp, err := parseHeader(rawOf(passed).Header); err == nil && stamp.Index == 0 && stamp.Epoch > from.Epoch {
+			f.Drop(fetched.Partition)
+			cause := &UnreadableError{fetched.Partition, passed.Offset, fmt.Errorf("%w: another record was here before", ErrLost)}
+			return Span{Partition: fetched.Partition, From: from, To: from, Err: cause}, true
+		}
 	}
 	span := f.span(from, fetched)
 	f.positions[span.Partition] = span.To

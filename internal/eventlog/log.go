@@ -71,7 +71,7 @@ func Open(cfg Config) (*Log, error) {
 	return l, nil
 }
 
-// Close fails the appends that are still in flight.
+// Close must be called once. Appends that are in flight fail, and those that wait get no answer.
 func (l *Log) Close() {
 	close(l.closed)
 	l.client.Close()

@@ -80,7 +80,7 @@ func (t *Tail) Drop(partition int32) {
 
 func (t *Tail) fetch(ctx context.Context) {
 	for ctx.Err() == nil {
-		t.fetched <- t.follower.log.poll(ctx, t.follower.client)
+		t.fetched <- t.follower.fetch(ctx)
 		select {
 		case pause := <-t.pauses:
 			if pause > 0 {
@@ -107,7 +107,7 @@ func (t *Tail) Poll(ctx context.Context) (spans []Span) {
 	for len(spans) == 0 {
 		select {
 		case fetches := <-t.fetched:
-			spans = t.follower.admitAll(ctx, fetches)
+			spans = t.follower.admitAll(fetches)
 			t.pauses <- t.pause()
 		case <-t.echoed:
 			spans = t.takeEchoes()

@@ -2,12 +2,14 @@ package eventlog
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync/atomic"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/roomlog/roomlog/schemas/pb"
@@ -142,5 +144,17 @@ func TestAPartitionThatATailDropsIsCounted(t *testing.T) {
 	registry.MustRegister(stoppedTails)
 	if families, err := registry.Gather(); err != nil || families[0].Metric[0].Gauge.GetValue() != 1 {
 		t.Errorf("got %v, %v", families, err)
+	}
+}
+
+func TestATailNoticesThatWhatItEchoedWasLost(t *testing.T) {
+	ctx, log, broker := shakyLog(t)
+	tail, fetching := tailAtTheEnd(t, log, broker)
+	tail.echo(&kgo.Record{Offset: 2, Headers: []kgo.RecordHeader{{Key: headerKey, Value: Stamp{2, 7, 1}.header(0)}}})
+	wantFromTail(ctx, t, tail, Stamp{2, 7, 1})
+	appendAll(t, log, nil, Stamp{3, 8, 0}, Stamp{3, 8, 1})
+	fetching.Store(true)
+	if spans := tail.Poll(ctx); len(spans) != 1 || !errors.Is(spans[0].Err, ErrLost) {
+		t.Fatalf("the tail gave %+v", spans)
 	}
 }
