@@ -14,11 +14,12 @@ type disk struct {
 	*testing.T
 	dir     string
 	journal *Journal
+	open    map[string]*os.File
 }
 
 func newDisk(t *testing.T) disk {
 	t.Parallel()
-	d := disk{T: t, dir: t.TempDir()}
+	d := disk{T: t, dir: t.TempDir(), open: map[string]*os.File{}}
 	var err error
 	d.journal, err = Open(d.dir)
 	d.check(err)
@@ -36,11 +37,20 @@ func (d disk) check(err error) {
 func (d disk) path(name string) string { return filepath.Join(d.dir, name) }
 
 func (d disk) append(name, data string) {
-	d.check(os.MkdirAll(filepath.Dir(d.path(name)), 0o700))
-	f, err := os.OpenFile(d.path(name), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+	if d.open[name] == nil {
+		d.check(os.MkdirAll(filepath.Dir(d.path(name)), 0o700))
+		f, err := os.OpenFile(d.path(name), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+		d.check(err)
+		d.open[name] = f
+		d.Cleanup(func() { f.Close() })
+	}
+	_, err := d.open[name].WriteString(data)
 	d.check(err)
-	_, err = f.WriteString(data)
-	d.check(errors.Join(err, f.Close()))
+}
+
+func (d disk) close(name string) error {
+	defer delete(d.open, name)
+	return d.open[name].Close()
 }
 
 func (d disk) sync() { d.check(d.journal.Sync()) }
@@ -101,7 +111,7 @@ func TestTheJournalStaysBoundedAndLosesNothingAsItTurnsOver(t *testing.T) {
 
 func TestEntriesDoNotOutliveTheirSegment(t *testing.T) {
 	for name, replace := range map[string]func(disk) error{
-		"deleted with its topic": func(d disk) error { return os.RemoveAll(d.path("a")) },
+		"deleted with its topic": func(d disk) error { return errors.Join(d.close("a/0.dat"), os.RemoveAll(d.path("a"))) },
 		"cut back":               func(d disk) error { return os.Truncate(d.path("a/0.dat"), 0) },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -119,6 +129,19 @@ func TestEntriesDoNotOutliveTheirSegment(t *testing.T) {
 			d.want("a/0.dat", "new")
 		})
 	}
+}
+
+func TestAFailedWriteIsNotReplayedOverTheNext(t *testing.T) {
+	d := newDisk(t)
+	for _, batch := range []string{"1", "failed"} {
+		d.append("0.dat", batch)
+		d.sync()
+	}
+	d.check(errors.Join(d.open["0.dat"].Truncate(1), d.close("0.dat")))
+	d.append("0.dat", "acknowledged")
+	d.sync()
+	d.losePower()
+	d.want("0.dat", "1acknowledged")
 }
 
 func TestATornEntryIsLeftOut(t *testing.T) {

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	dataSync     = unix.O_DSYNC
-	replacements = unix.IN_CREATE | unix.IN_DELETE | unix.IN_MOVE
+	dataSync = unix.O_DSYNC
+	// The broker closes a segment once it has cut off a write that failed.
+	replacements = unix.IN_CREATE | unix.IN_DELETE | unix.IN_MOVE | unix.IN_CLOSE_WRITE
 )
 
 // watcher reads inotify on demand. An event is queued before the write that caused it returns, which
@@ -42,7 +43,7 @@ func (w *watcher) add(dir, name string) error {
 }
 
 // changes returns the segments that were written since the last call, and the segments and
-// directories that came or went.
+// directories that came, went or were closed.
 func (w *watcher) changes() (grown, replaced []string, missed error) {
 	for {
 		n, err := unix.Read(w.fd, w.events)
