@@ -19,7 +19,7 @@ func (l Limits) CheckID(field, id string) error { return checkLabel(field, id, l
 // checkUserID also refuses a space at either end. HTTP strips those, so no header could name that user.
 func (l Limits) checkUserID(field, id string) error {
 	err := l.CheckID(field, id)
-	if err == nil && strings.TrimSpace(id) != id {
+	if err == nil && strings.Trim(id, " ") != id {
 		return Invalid(field, "must not begin or end with a space, as %q does", id)
 	}
 	return err

@@ -209,7 +209,7 @@ func (c *client) send(text string) {
 // read returns the next text message, or else the code of the close.
 func (c *client) read() (text []byte, closed ws.StatusCode) {
 	c.t.Helper()
-	frame, err := ws.ReadFrame(c.in)
+	frame, err := ws.ReadFrame(c.in) //nolint:staticcheck // the peer is the node under test, whose frames are bounded
 	check(c.t, err)
 	if frame.Header.OpCode == ws.OpClose {
 		code, _ := ws.ParseCloseFrameData(frame.Payload)

@@ -155,7 +155,7 @@ func (c *Config) workerSettings() []setting {
 		{"agent_context_bytes", one(&c.AgentContextBytes, size), "48KiB", "Most text of a thread that is sent to its agent"},
 		{"max_agent_jobs", one(&c.MaxAgentJobs, count), "1024", "Most replies that a node waits for from agents at once"},
 		{"max_agent_jobs_per_tenant", one(&c.MaxAgentJobsPerTenant, count), "64", "Most of those that are for one tenant"},
-		{"query_timeout", one(&c.QueryTimeout, duration), "10s", "Longest search or analytics query"},
+		{"query_timeout", one(&c.QueryTimeout, duration), "10s", "Longest search or analytics query; a REST call ends after 110s whatever this says"},
 		{"query_memory_bytes", one(&c.QueryMemoryBytes, size), "1GiB", "Memory that one search or analytics query may use"},
 	}
 }

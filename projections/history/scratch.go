@@ -140,10 +140,11 @@ func (s *Scratch) alterMessages(ctx context.Context, change string) error {
 // Settle merges what analytics read, and lets the messages merge as usual. The partitions of the log
 // were read at different paces, and FINAL is five times slower on parts that overlap in time.
 func (s *Scratch) Settle(ctx context.Context) error {
-	patient, cancel := context.WithTimeout(ctx, mergePatience)
+	deadline := time.Now().Add(mergePatience)
+	patient, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	// On a very large table the merge goes on without us.
-	if err := s.store.conn.Exec(patient, "OPTIMIZE TABLE "+s.store.tables.Activity+" FINAL"); err != nil && patient.Err() == nil {
+	// On a very large table the merge goes on without us. The driver may notice the deadline before the context does.
+	if err := s.store.conn.Exec(patient, "OPTIMIZE TABLE "+s.store.tables.Activity+" FINAL"); err != nil && time.Now().Before(deadline) {
 		return fmt.Errorf("merge the new tables in ClickHouse: %w", err)
 	}
 	return s.alterMessages(ctx, "RESET SETTING min_parts_to_merge_at_once")

@@ -106,7 +106,7 @@ func (r *Raw) Answer() (status int, body string, err error) {
 func (r *Raw) Await(kind string) (frame gjson.Result, closeCode int, err error) {
 	r.renew()
 	for {
-		f, err := ws.ReadFrame(r.in)
+		f, err := ws.ReadFrame(r.in) //nolint:staticcheck // the peer is the node under test, whose frames are bounded
 		switch {
 		case err != nil:
 			return frame, 0, err
