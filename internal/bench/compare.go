@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -138,10 +139,15 @@ func (c Comparison) runSystem(ctx context.Context, name string, results Results)
 			return s.Explain(fmt.Errorf("warm up: %w", err))
 		}
 	}
+	spare := 2 * c.Repeats
 	for _, w := range c.Workloads {
 		for repeat := 1; repeat <= c.Repeats; repeat++ {
 			probes := c.probes(s, w, fmt.Sprintf("%s-%s-%d.pprof", name, w.Name, repeat))
 			result, err := load.Run(ctx, s.Target(), w, c.Window, probes)
+			for ; err == nil && disturbed(result) && spare > 0; spare-- {
+				fmt.Fprintf(c.Progress, "  %s: the hypervisor took %.2f s of CPU, so this run is made again\n", w.Name, result.Stolen)
+				result, err = load.Run(ctx, s.Target(), w, c.Window, probes)
+			}
 			if err != nil {
 				return s.Explain(fmt.Errorf("%s: %w", w.Name, err))
 			}
@@ -151,6 +157,11 @@ func (c Comparison) runSystem(ctx context.Context, name string, results Results)
 		}
 	}
 	return nil
+}
+
+// disturbed reports whether a hypervisor took over a twentieth of the cores. It does not look at the figures.
+func disturbed(r load.Result) bool {
+	return !r.Idle() && r.Stolen > r.Seconds*float64(runtime.NumCPU())/20
 }
 
 func (c Comparison) probes(s system, w load.Workload, profile string) load.Probes {

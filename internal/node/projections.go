@@ -13,7 +13,7 @@ import (
 // and ClickHouse likes few, large inserts.
 const (
 	stateInterval   = 50 * time.Millisecond
-	historyInterval = time.Second
+	historyInterval = 500 * time.Millisecond
 )
 
 func (n *Node) startProjections(context.Context) error {
