@@ -38,6 +38,7 @@ type Call struct {
 	api    *API
 	writer http.ResponseWriter
 	body   *jsonio.Object
+	query  url.Values
 	fault  error
 	// overflowed is set when the body was too large to read to its end.
 	overflowed bool
@@ -93,14 +94,16 @@ func (c *Call) readBody() (*jsonio.Object, error) {
 // Query returns a query parameter, whose name may be in any letter case. A query that does not parse is
 // a fault: passing over the bad part, as URL.Query does, would answer another question than the one asked.
 func (c *Call) Query(name string) string {
-	query, err := url.ParseQuery(c.URL.RawQuery)
-	if err != nil {
-		c.Fail(domain.Refuse(domain.CodeInvalid, "the query string is malformed: percent-encode %% as %%25 and ; as %%3B"))
+	if c.query == nil {
+		var err error
+		if c.query, err = url.ParseQuery(c.URL.RawQuery); err != nil {
+			c.Fail(domain.Refuse(domain.CodeInvalid, "the query string is malformed: percent-encode %% as %%25 and ; as %%3B"))
+		}
 	}
-	value := query.Get(name)
-	for _, typed := range slices.Sorted(maps.Keys(query)) {
+	value := c.query.Get(name)
+	for _, typed := range slices.Sorted(maps.Keys(c.query)) {
 		if value == "" && strings.EqualFold(strings.TrimSpace(typed), name) {
-			value = query.Get(typed)
+			value = c.query.Get(typed)
 		}
 	}
 	if !utf8.ValidString(value) {
