@@ -7,6 +7,9 @@ TEST_TIMEOUT ?= 20m
 MAIN := ./cmd/roomlog
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
+# Only the race detector needs cgo. Without it, the build, the linters and the other tests share what they compile.
+export CGO_ENABLED := 0
+
 # Tools live outside the checkout, each under its version, so that all checkouts share them.
 TOOLS_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/roomlog/tools
 GOLANGCI_LINT := $(TOOLS_DIR)/golangci-lint-v2.15.0/golangci-lint
@@ -17,27 +20,37 @@ PROTOC_VTPROTO := $(TOOLS_DIR)/protoc-gen-go-vtproto-v0.6.0/protoc-gen-go-vtprot
 PLUGINS := $(PROTOC_GO) $(PROTOC_CONNECT) $(PROTOC_VTPROTO)
 
 # What .ci/run makes, in order. A file in mk/ adds to it with +=.
-CI_TARGETS := lint check-generated test test-kafka
+CI_TARGETS := lint check-generated test test-long test-kafka
 
-.PHONY: help build run test test-kafka lint generate check-generated dist ci-targets
+.PHONY: help build run test test-long test-kafka race-detector lint generate check-generated dist ci-targets
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build bin/roomlog
-	CGO_ENABLED=0 go build -ldflags "-X main.version=$(VERSION)" -o bin/roomlog $(MAIN)
+	go build -ldflags "-X main.version=$(VERSION)" -o bin/roomlog $(MAIN)
 
 run: build ## Run roomlog with local stores, data in .roomlog (ARGS adds flags)
 	bin/roomlog dev --data-dir .roomlog $(ARGS)
 
-test: ## Run the tests with the race detector (PKG narrows them)
+RACE_TEST = $(if $(filter linux,$(shell go env GOOS)),CGO_ENABLED=1) go test -race -vet=off -timeout $(TEST_TIMEOUT)
+LONG_TESTS = $(shell grep -l '^//go:build long' test/e2e/*.go | xargs grep -ho '^func Test\w*' | cut -c6- | paste -sd '|' -)
+
+# The slowest package starts first, and several run at once, since many of their tests wait for time-outs.
+test: race-detector ## Run the tests with the race detector (PKG narrows them)
+	$(RACE_TEST) -p 4 $(if $(filter ./...,$(PKG)),./test/e2e) $(PKG)
+
+test-long: race-detector ## Run the long tests of limits, outages and backlogs, with the race detector
+	$(RACE_TEST) -tags long -run '^($(LONG_TESTS))$$' ./test/e2e
+
+race-detector:
 	@[ "$$(go env GOOS)" = darwin ] || command -v $$(go env CC) >/dev/null || { \
 		echo "The race detector needs a C compiler, and there is none on PATH." >&2; \
 		echo "Install gcc, or test without the detector: go test ./..." >&2; exit 1; }
-	$(if $(filter linux,$(shell go env GOOS)),CGO_ENABLED=1) go test -race -vet=off -timeout $(TEST_TIMEOUT) $(PKG)
 
-test-kafka: ## Run the end-to-end tests on Apache Kafka (needs Java 17 and Maven)
-	ROOMLOG_TEST_KAFKA=apache go test -vet=off -tags apache -timeout $(TEST_TIMEOUT) ./internal/e2e/... ./internal/localstore/...
+test-kafka: ## Run the end-to-end tests on Apache Kafka, the long ones too (needs Java 17 and Maven)
+	ROOMLOG_TEST_KAFKA=apache go test -vet=off -tags apache,long -timeout $(TEST_TIMEOUT) \
+		./test/e2e ./test/upgrade ./cmd/roomlog/cli ./internal/localstore/...
 
 lint: $(GOLANGCI_LINT) ## Run gofmt, go vet and golangci-lint (PKG narrows them)
 	@set -e; dirs=$$(go list -f '{{.Dir}}' $(PKG)); \
@@ -60,7 +73,7 @@ dist: ## Build static release binaries and SHA256SUMS in dist/
 	rm -rf dist && mkdir dist
 	@set -e; host=internal/localstore/chhost.bin; trap 'rm -f $$host' EXIT; \
 	for platform in $(PLATFORMS); do \
-		export CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/}; \
+		export GOOS=$${platform%/*} GOARCH=$${platform#*/}; \
 		echo "dist/roomlog-$$GOOS-$$GOARCH"; \
 		go build -trimpath -ldflags "-s -w" -o $$host ./internal/localstore/chhost/cmd/chhost; \
 		if go list -tags static -deps $(MAIN) | grep -q purego; then \

@@ -45,7 +45,7 @@ func fuzzProtocol(f *testing.F, protocols ...string) {
 	f.Fuzz(func(t *testing.T, input []byte) {
 		n := newNode(t)
 		frames, code := n.converse(protocols[0], string(input[:min(len(input), maxInput)]))
-		if log := n.logged(); log != "" || code != ws.StatusNormalClosure {
+		if log := n.log.String(); log != "" || code != ws.StatusNormalClosure {
 			t.Fatalf("closed with %d; the log has: %s", code, log)
 		}
 		refusals := 0

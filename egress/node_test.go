@@ -11,7 +11,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -27,6 +26,7 @@ import (
 	"github.com/roomlog/roomlog/egress/threads"
 	"github.com/roomlog/roomlog/egress/wire"
 	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/internal/logtest"
 	"github.com/roomlog/roomlog/internal/seal"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -47,9 +47,7 @@ type node struct {
 	*gateway
 	group string
 	pipes pipes
-
-	logMu sync.Mutex
-	log   strings.Builder
+	log   logtest.Buffer
 }
 
 // slots is a log with a partition for each slot.
@@ -59,7 +57,7 @@ func (slots) Partitions() int { return 1024 }
 
 func newNode(t *testing.T) *node {
 	n := &node{gateway: &gateway{t: t, world: domaintest.NewWorld(1)}, pipes: pipes{conns: make(chan net.Conn)}}
-	logger := slog.New(slog.NewTextHandler(n, nil))
+	logger := slog.New(slog.NewTextHandler(&n.log, nil))
 	keyring, err := seal.NewKeyring(strings.Repeat("ab", 32))
 	check(t, err)
 	authenticator := auth.New(auth.Config{Directory: n, Tickets: n, Keyring: keyring, ClusterSecret: "secret", TokenTTL: time.Hour})
@@ -133,18 +131,6 @@ func (p pipes) Accept() (net.Conn, error) {
 func (p pipes) Close() error {
 	close(p.conns)
 	return nil
-}
-
-func (n *node) Write(line []byte) (int, error) {
-	n.logMu.Lock()
-	defer n.logMu.Unlock()
-	return n.log.Write(line)
-}
-
-func (n *node) logged() string {
-	n.logMu.Lock()
-	defer n.logMu.Unlock()
-	return n.log.String()
 }
 
 func user(id string) domain.Caller {

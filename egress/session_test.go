@@ -107,7 +107,7 @@ func TestTheCauseOfAnInternalErrorInARefreshIsLoggedAndNotSent(t *testing.T) {
 	c := n.dial("inbox")
 	c.send(fmt.Sprintf(`{"type": "auth.refresh", "token": %q}`, token))
 	equal(t, c.next("error").Get("[code,message]").Raw, `["INTERNAL_ERROR","internal error"]`)
-	if log := n.logged(); !strings.Contains(log, fmt.Sprintf("%q", cause)) || strings.Contains(log, token) {
+	if log := n.log.String(); !strings.Contains(log, fmt.Sprintf("%q", cause)) || strings.Contains(log, token) {
 		t.Errorf("want %q and no token in the log, got %s", cause, log)
 	}
 }

@@ -9,53 +9,58 @@ import (
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-// lookupTimeout is for the sockets, whose contexts may have no end.
+// lookupTimeout bounds a query for callers whose contexts have no end, or a late one.
 const lookupTimeout = 10 * time.Second
 
-// RoomsByID returns those of the rooms that the caller is in, and the caller's unread counts.
-func (g *Gateway) RoomsByID(ctx context.Context, caller domain.Caller, ids []string) (map[string]*pb.Room, map[string]int64, error) {
+// lookUp runs a query on the settled state projection.
+func (g *Gateway) lookUp(ctx context.Context, query func(context.Context, *state.Store) error) error {
 	store, err := g.Settled(ctx)
-	if err != nil || len(ids) == 0 {
-		return nil, nil, err
+	if err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	listings, _, err := store.Rooms(ctx, caller.Tenant, caller.User, state.RoomQuery{RoomIDs: ids})
-	rooms, unread := make(map[string]*pb.Room, len(listings)), make(map[string]int64, len(listings))
-	for _, l := range listings {
-		rooms[l.Room.Id], unread[l.Room.Id] = l.Room, l.Unread
+	return g.StoreError(query(ctx, store))
+}
+
+// RoomsByID returns those of the rooms that the caller is in, and the caller's unread counts.
+func (g *Gateway) RoomsByID(ctx context.Context, caller domain.Caller, ids []string) (map[string]*pb.Room, map[string]int64, error) {
+	rooms, unread := map[string]*pb.Room{}, map[string]int64{}
+	if len(ids) == 0 {
+		return rooms, unread, nil
 	}
-	return rooms, unread, g.StoreError(err)
+	return rooms, unread, g.lookUp(ctx, func(ctx context.Context, store *state.Store) error {
+		listings, _, err := store.Rooms(ctx, caller.Tenant, caller.User, state.RoomQuery{RoomIDs: ids})
+		for _, l := range listings {
+			rooms[l.Room.Id], unread[l.Room.Id] = l.Room, l.Unread
+		}
+		return err
+	})
 }
 
 // Profiles returns users' profiles by id. It is nil for a user who has none.
 func (g *Gateway) Profiles(ctx context.Context, tenant string, ids []string) (map[string]*pb.Profile, error) {
-	store, err := g.Settled(ctx)
-	if err != nil || len(ids) == 0 {
-		return nil, err
+	profiles := map[string]*pb.Profile{}
+	if len(ids) == 0 {
+		return profiles, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	users, _, err := store.Users(ctx, tenant, state.UserQuery{IDs: ids})
-	profiles := make(map[string]*pb.Profile, len(users))
-	for _, u := range users {
-		profiles[u.Id] = u.Profile
-	}
-	return profiles, g.StoreError(err)
+	return profiles, g.lookUp(ctx, func(ctx context.Context, store *state.Store) error {
+		users, _, err := store.Users(ctx, tenant, state.UserQuery{IDs: ids})
+		for _, u := range users {
+			profiles[u.Id] = u.Profile
+		}
+		return err
+	})
 }
 
 // Memberships returns the id and version of each of the caller's rooms.
-func (g *Gateway) Memberships(ctx context.Context, caller domain.Caller) ([]*pb.Room, error) {
-	store, err := g.Settled(ctx)
-	if err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	memberships, err := store.Memberships(ctx, caller.Tenant, caller.User)
-	rooms := make([]*pb.Room, len(memberships))
-	for i, m := range memberships {
-		rooms[i] = &pb.Room{Id: m.RoomID, Version: m.Version}
-	}
-	return rooms, g.StoreError(err)
+func (g *Gateway) Memberships(ctx context.Context, caller domain.Caller) (rooms []*pb.Room, err error) {
+	err = g.lookUp(ctx, func(ctx context.Context, store *state.Store) error {
+		memberships, err := store.Memberships(ctx, caller.Tenant, caller.User)
+		for _, m := range memberships {
+			rooms = append(rooms, &pb.Room{Id: m.RoomID, Version: m.Version})
+		}
+		return err
+	})
+	return rooms, err
 }

@@ -46,26 +46,34 @@ func (g *Gateway) Events(ctx context.Context, caller domain.Caller, roomID strin
 		}
 		reply.Events = slices.Concat(stored, reply.Events)
 	}
+	if err := g.Refresh(ctx, caller, roomID, reply.Events); err != nil {
+		return nil, err
+	}
+	return reply, nil
+}
+
+// Refresh replaces each of a room's events that has a message by one with that message as it now stands.
+func (g *Gateway) Refresh(ctx context.Context, caller domain.Caller, roomID string, events []*pb.Event) error {
 	var seqs []int64
-	for _, e := range reply.Events {
+	for _, e := range events {
 		if m := domain.MessageOf(e); m != nil {
 			seqs = append(seqs, m.Seq)
 		}
 	}
 	if len(seqs) == 0 {
-		return reply, nil
+		return nil
 	}
 	current, err := g.Messages(ctx, caller, roomID, &pb.GetMessages{Seqs: seqs})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	for i, e := range reply.Events {
+	for i, e := range events {
 		if m := domain.MessageOf(e); m != nil {
 			at, _ := slices.BinarySearchFunc(current.Messages, m.Seq, func(c *pb.Message, seq int64) int { return cmp.Compare(c.Seq, seq) })
-			reply.Events[i] = domain.WithMessage(e, current.Messages[at])
+			events[i] = domain.WithMessage(e, current.Messages[at])
 		}
 	}
-	return reply, nil
+	return nil
 }
 
 // SeqAt returns the seq of the newest message created at or before a time, or 0.

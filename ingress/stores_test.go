@@ -14,8 +14,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/roomlog/roomlog/domain"
-	"github.com/roomlog/roomlog/internal/chaos/link"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/linktest"
 	"github.com/roomlog/roomlog/internal/localstore/storetest"
 	"github.com/roomlog/roomlog/projections/history"
 	"github.com/roomlog/roomlog/projections/state"
@@ -60,7 +60,7 @@ func TestCheckpointsComeFromKafkaWhileClickHouseIsSilent(t *testing.T) {
 	check(t, err)
 	address, err := url.Parse(stores.ClickHouseURL)
 	check(t, err)
-	cable := link.New(listener)
+	cable := linktest.New(listener)
 	cable.Start(address.Host)
 	defer cable.Close()
 	address.Host = cable.Addr()

@@ -3,7 +3,7 @@ CI_TARGETS += chaos-short
 .PHONY: chaos chaos-short
 
 # Run from its own directory, go test prints as it goes.
-chaos-run = cd internal/chaos && go test -tags chaos -timeout 30m $(if $(SEED),-seed $(SEED)) $(ARGS)
+chaos-run = cd test/chaos && go test -tags chaos -timeout 30m $(if $(SEED),-seed $(SEED)) $(ARGS)
 
 chaos: ## Break a real cluster 50 times under load, and check what clients saw (SEED repeats a plan; needs Java 17 and Maven)
 	$(chaos-run)

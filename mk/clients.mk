@@ -9,14 +9,13 @@ clients/js/node_modules/.package-lock.json: clients/js/package-lock.json
 js-client: clients/js/node_modules/.package-lock.json ## Build the JavaScript client in clients/js/dist
 	cd clients/js && npm run --silent build
 
-lint-clients: js-client $(GOLANGCI_LINT) ## Run tsc, Biome, gofmt, go vet and golangci-lint on the clients
-	cd clients/js && npm run --silent check
+lint-clients: js-client $(GOLANGCI_LINT) ## Run tsc, Biome, the API report, gofmt, go vet and golangci-lint on the clients
+	cd clients/js && npm run --silent check && npm run --silent api
 	@unformatted=$$(gofmt -l clients/go); \
 		[ -z "$$unformatted" ] || { printf 'Run gofmt -w on:\n%s\n' "$$unformatted" >&2; exit 1; }
 	cd clients/go && go vet -tags clients ./... && $(GOLANGCI_LINT) run --build-tags clients ./...
-	go vet -tags clients ./internal/e2e && $(GOLANGCI_LINT) run --build-tags clients ./internal/e2e
 
 test-clients: lint-clients ## Lint and test the JavaScript and Go clients (needs Node 20)
 	cd clients/js && npm test --silent
 	cd clients/go && CGO_ENABLED=1 go test -race ./...
-	go test -count=1 -tags clients -timeout $(TEST_TIMEOUT) -run '^TestClients' ./internal/e2e
+	go test -count=1 -tags clients -timeout $(TEST_TIMEOUT) -run '^TestClients' ./test/e2e

@@ -1,4 +1,4 @@
-CONSOLE := internal/console/web
+CONSOLE := cmd/roomlog/internal/console/web
 CONSOLE_TOOLS := $(CONSOLE)/node_modules/.package-lock.json
 CI_TARGETS += check-console test-browser
 

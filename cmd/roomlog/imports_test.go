@@ -16,18 +16,19 @@ var importRules = []struct {
 }{
 	{"schemas", []string{"domain", "internal", "ingress", "egress", "projections", "cmd"}},
 	{"domain", []string{"internal", "ingress", "egress", "projections", "cmd", "schemas/pb/pbconnect"}},
-	{"internal/eventlog", []string{"ingress", "egress", "projections", "cmd"}},
-	{"internal/auth", []string{"ingress", "egress", "projections", "cmd"}},
-	{"projections", []string{"ingress", "egress", "cmd", "internal/node"}},
-	{"ingress", []string{"egress", "cmd", "internal/node"}},
+	{"internal", []string{"ingress", "egress", "projections", "cmd", "test"}},
+	{"projections", []string{"ingress", "egress", "cmd", "test"}},
+	{"ingress", []string{"egress", "cmd", "test"}},
 	{"ingress/owner", []string{"projections", "ingress/route", "ingress/rest"}},
-	{"egress", []string{"ingress", "projections", "cmd", "internal/node"}},
+	{"egress", []string{"ingress", "projections", "cmd", "test"}},
 	{"egress/wire", []string{"domain", "schemas", "internal"}},
 	{"egress/game", []string{"egress/inbox", "egress/mobile", "egress/threads"}},
 	{"egress/inbox", []string{"egress/game", "egress/mobile", "egress/threads"}},
 	{"egress/mobile", []string{"egress/game", "egress/inbox", "egress/threads"}},
 	{"egress/threads", []string{"egress/game", "egress/inbox", "egress/mobile"}},
-	{"cmd", []string{"internal/e2e", "internal/localstore/storetest", "domain/domaintest"}},
+	{"cmd", []string{
+		"test", "domain/domaintest", "internal/eventlog/eventlogtest", "internal/linktest", "internal/localstore/storetest", "internal/logtest",
+	}},
 }
 
 // domainMayImport is all that the domain imports itself: no I/O, no driver, no clock, no randomness.

@@ -11,11 +11,21 @@ import (
 	"github.com/roomlog/roomlog/internal/apicode"
 	"github.com/roomlog/roomlog/internal/jsonio"
 	"github.com/roomlog/roomlog/internal/presence"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
 // Clients are told to come back after a random time in this range, so that they do not come at once.
 const minReconnectMillis, maxReconnectMillis = 250, 5000
+
+// eventFrame returns the frame of a room's event, or nil if it has none.
+func eventFrame(e *pb.Event) wire.Frame {
+	kind, fields := view.Push(e)
+	if kind == "" {
+		return nil
+	}
+	return egress.NewFrame(kind, fields)
+}
 
 func errorFrame(requestID []byte, err error) wire.Frame {
 	refusal := domain.AsError(err)
@@ -30,8 +40,7 @@ func errorFrame(requestID []byte, err error) wire.Frame {
 
 func ackFrame(requestID []byte, roomID string, sent *pb.Receipt) wire.Frame {
 	return egress.NewFrame("message.ack", func(w *jsonio.Writer) {
-		w.Raw("request_id", requestID).String("room_id", roomID).String("message_id", domain.MessageID(roomID, sent.Seq)).
-			Int("seq", sent.Seq).Time("created_at", sent.Time)
+		w.Raw("request_id", requestID).String("room_id", roomID).Fields(view.Sent(roomID, sent))
 	})
 }
 

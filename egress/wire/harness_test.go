@@ -2,7 +2,6 @@ package wire
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -19,6 +18,8 @@ import (
 
 	"github.com/coder/websocket"
 	"go.uber.org/goleak"
+
+	"github.com/roomlog/roomlog/internal/logtest"
 )
 
 const patience = time.Minute
@@ -86,7 +87,7 @@ type fixture struct {
 	t       *testing.T
 	addr    string
 	sockets chan *socket
-	log     lockedBuffer
+	log     logtest.Buffer
 }
 
 func start(t *testing.T, cfg Config, h hooks) *fixture {
@@ -179,23 +180,6 @@ func (f *fixture) connectLibrary() (*websocket.Conn, *socket) {
 	c.SetReadLimit(-1)
 	f.t.Cleanup(func() { _ = c.CloseNow() })
 	return c, receive(f.t, f.sockets)
-}
-
-type lockedBuffer struct {
-	mu  sync.Mutex
-	buf bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.Write(p)
-}
-
-func (b *lockedBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.String()
 }
 
 func text(s string) Frame { return Text([]byte(s)) }

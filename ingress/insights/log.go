@@ -6,8 +6,7 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/ingress/rest"
-	"github.com/roomlog/roomlog/internal/replay"
-	"github.com/roomlog/roomlog/internal/status"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -19,18 +18,35 @@ const (
 	readingTime, logTimeout = 10 * time.Second, 25 * time.Second
 )
 
-type logJSON struct {
-	replay.Page
-	Notices []string `json:"notices"`
+// Log is what the routes read from Kafka itself.
+type Log interface {
+	// Page returns what it has found after reading for the given time.
+	Page(ctx context.Context, q LogQuery, patience time.Duration) (LogPage, error)
+	// Status returns the state of the partitions, as a value to encode as JSON.
+	Status(ctx context.Context) (any, error)
+}
+
+// LogQuery selects a room's events, from at most one starting point.
+type LogQuery struct {
+	Tenant, Room        string
+	FromOffset, FromSeq int64
+	Since               time.Time
+	Limit               int
+}
+
+// LogPage is some of a room's events, and the reasons why they may not be all that was asked for.
+type LogPage struct {
+	Events     []view.Logged `json:"events"`
+	NextOffset int64         `json:"next_offset"`
+	More       bool          `json:"has_more"`
+	Notices    []string      `json:"notices"`
 }
 
 func (r routes) readLog(c *rest.Call) (rest.Response, error) {
 	limit, _ := c.PageOf(defaultLogPage, maxLogPage)
-	answer := logJSON{Notices: []string{}}
-	q := replay.Query{
-		Tenant: c.Caller.Tenant, Room: c.PathValue("room_id"),
+	q := LogQuery{
+		Tenant: c.Caller.Tenant, Room: c.PathValue("room_id"), Limit: int(limit),
 		FromOffset: c.QueryInt("from_offset"), FromSeq: c.QueryInt("from_seq"), Since: readTime(c, "since", time.UTC),
-		Notice: func(text string) { answer.Notices = append(answer.Notices, text) },
 	}
 	if err := c.Err(); err != nil {
 		return rest.Response{}, err
@@ -38,55 +54,34 @@ func (r routes) readLog(c *rest.Call) (rest.Response, error) {
 	ctx, cancel := context.WithTimeout(c.Context(), logTimeout)
 	defer cancel()
 	// The log still has a deleted room, and would be read to its end for an unknown one.
-	_, err := r.gateway.Room(ctx, c.Caller, q.Room)
-	if err == nil {
-		answer.Page, err = r.page(ctx, q, int(limit))
+	if _, err := r.gateway.Room(ctx, c.Caller, q.Room); err != nil {
+		return rest.Response{}, err
 	}
-	if err == nil {
-		err = r.showCurrentText(ctx, c.Caller, q.Room, answer.Events)
+	page, err := r.page(ctx, q)
+	if err != nil {
+		return rest.Response{}, err
 	}
-	return rest.OK(answer), err
+	// No route shows text that was edited away or deleted.
+	events := rest.Each(page.Events, func(l view.Logged) *pb.Event { return l.Event })
+	err = r.gateway.Refresh(ctx, c.Caller, q.Room, events)
+	for i, e := range events {
+		page.Events[i].Event = e
+	}
+	return rest.OK(page), err
 }
 
-func (r routes) page(ctx context.Context, q replay.Query, limit int) (replay.Page, error) {
+func (r routes) page(ctx context.Context, q LogQuery) (LogPage, error) {
 	if r.replays.Acquire(ctx, 1) != nil {
-		return replay.Page{}, domain.Refuse(domain.CodeUnavailable, "too many replays are running; try again")
+		return LogPage{}, domain.Refuse(domain.CodeUnavailable, "too many replays are running; try again")
 	}
 	defer r.replays.Release(1)
-	page, err := r.stores.Page(ctx, q, limit, readingTime)
+	page, err := r.log.Page(ctx, q, readingTime)
 	return page, r.gateway.StoreError(err)
-}
-
-// showCurrentText gives each event its message as it now stands: no route shows text that was edited away or deleted.
-func (r routes) showCurrentText(ctx context.Context, caller domain.Caller, roomID string, events []replay.Event) error {
-	var seqs []int64
-	for _, e := range events {
-		if e.MessageJSON != nil {
-			seqs = append(seqs, e.Seq)
-		}
-	}
-	if len(seqs) == 0 {
-		return nil
-	}
-	reply, err := r.gateway.Messages(ctx, caller, roomID, &pb.GetMessages{Seqs: seqs})
-	if err != nil {
-		return err
-	}
-	current := make(map[int64]*rest.MessageJSON, len(reply.Messages))
-	for _, m := range reply.Messages {
-		current[m.Seq] = new(rest.ShowMessage(roomID, m))
-	}
-	for i, e := range events {
-		if e.MessageJSON != nil {
-			events[i].MessageJSON = current[e.Seq]
-		}
-	}
-	return nil
 }
 
 func (r routes) readStatus(c *rest.Call) (rest.Response, error) {
 	ctx, cancel := context.WithTimeout(c.Context(), logTimeout)
 	defer cancel()
-	report, err := status.Read(ctx, status.Sources{Log: r.stores.Log, State: r.stores.State, History: r.stores.History})
+	report, err := r.log.Status(ctx)
 	return rest.OK(report), r.gateway.StoreError(err)
 }

@@ -8,23 +8,24 @@ import (
 
 	"github.com/roomlog/roomlog/ingress"
 	"github.com/roomlog/roomlog/ingress/rest"
-	"github.com/roomlog/roomlog/internal/replay"
+	"github.com/roomlog/roomlog/projections/history"
 )
 
 type routes struct {
 	gateway *ingress.Gateway
-	stores  replay.Source
+	history *history.Store
+	log     Log
 	replays *semaphore.Weighted
 }
 
 // Mount adds the routes.
-func Mount(api *rest.API, stores replay.Source) {
-	r := routes{api.Gateway, stores, semaphore.NewWeighted(replaysAtOnce)}
+func Mount(api *rest.API, store *history.Store, log Log) {
+	r := routes{api.Gateway, store, log, semaphore.NewWeighted(replaysAtOnce)}
 	api.Handle("GET /search", rest.User, r.search)
-	api.Handle("GET /analytics/messages", rest.Backend, r.series(stores.History.MessagesOverTime))
-	api.Handle("GET /analytics/active-users", rest.Backend, r.series(stores.History.ActiveUsers))
-	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", stores.History.TopRooms))
-	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", stores.History.TopSenders))
+	api.Handle("GET /analytics/messages", rest.Backend, r.series(store.MessagesOverTime))
+	api.Handle("GET /analytics/active-users", rest.Backend, r.series(store.ActiveUsers))
+	api.Handle("GET /analytics/top-rooms", rest.Backend, r.ranking("room_id", store.TopRooms))
+	api.Handle("GET /analytics/top-senders", rest.Backend, r.ranking("user_id", store.TopSenders))
 	api.Handle("GET /admin/rooms", rest.Backend, r.listRooms)
 	api.Handle("GET /admin/rooms/{room_id}/log", rest.BackendAlone, r.readLog)
 	api.Handle("GET /admin/status", rest.Operator, r.readStatus)

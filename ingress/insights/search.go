@@ -2,6 +2,8 @@ package insights
 
 import (
 	"github.com/roomlog/roomlog/ingress/rest"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/projections/history"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -17,9 +19,9 @@ func (r routes) search(c *rest.Call) (rest.Response, error) {
 		return rest.Response{}, err
 	}
 	// One hit beyond the page shows whether there is another.
-	hits, err := r.stores.History.Search(c.Context(), c.Caller.Tenant, history.SearchQuery{Text: text, RoomIDs: rooms, Limit: limit + 1, Offset: offset})
+	hits, err := r.history.Search(c.Context(), c.Caller.Tenant, history.SearchQuery{Text: text, RoomIDs: rooms, Limit: limit + 1, Offset: offset})
 	page := hits[:min(len(hits), int(limit))]
-	messages := rest.Each(page, func(h history.Hit) rest.MessageJSON { return rest.ShowMessage(h.RoomID, h.Message) })
+	messages := rest.Each(page, func(h history.Hit) jsonio.Fields { return view.Message(h.RoomID, h.Message) })
 	return rest.OK(map[string]any{"messages": messages, "has_more": len(hits) > len(page)}), r.gateway.StoreError(err)
 }
 

@@ -61,6 +61,9 @@ func (t *Term) Submit(cmd *pb.Command, done func(*pb.Reply)) {
 // Done is closed when the term is over.
 func (t *Term) Done() <-chan struct{} { return t.ctx.Done() }
 
+// Context ends with the term.
+func (t *Term) Context() context.Context { return t.ctx }
+
 func (t *Term) post(add func(*inbox)) {
 	t.mu.Lock()
 	add(&t.inbox)

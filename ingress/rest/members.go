@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -12,18 +14,6 @@ func (a *API) memberRoutes() {
 	a.Handle("POST /rooms/{room_id}/members", UserOrBackend, addMember)
 	a.Handle("PATCH /rooms/{room_id}/members/{user_id}", UserOrBackend, updateMember)
 	a.Handle("DELETE /rooms/{room_id}/members/{user_id}", UserOrBackend, removeMember)
-}
-
-type memberJSON struct {
-	UserID     string `json:"user_id"`
-	Role       string `json:"role"`
-	JoinedAt   Time   `json:"joined_at"`
-	MutedUntil Time   `json:"muted_until,omitempty"`
-	Banned     bool   `json:"banned,omitempty"`
-}
-
-func showMember(m *pb.Member) memberJSON {
-	return memberJSON{m.UserId, domain.Name(m.Role), Time(m.JoinedAt), Time(m.MutedUntil), m.Standing == pb.Standing_STANDING_BANNED}
 }
 
 func pageOfMembers(c *Call, withBanned bool) ([]*pb.Member, error) {
@@ -35,21 +25,21 @@ func pageOfMembers(c *Call, withBanned bool) ([]*pb.Member, error) {
 
 func listMembers(c *Call) (Response, error) {
 	members, err := pageOfMembers(c, c.queryBool("include_banned"))
-	return OK(Each(members, showMember)), err
+	return OK(Each(members, view.Member)), err
 }
 
 // readMember reads as the backend, since the change may have cost the caller their own access.
-func readMember(c *Call, userID string) (memberJSON, error) {
+func readMember(c *Call, userID string) (jsonio.Fields, error) {
 	c.Caller = domain.Backend(c.Caller.Tenant)
 	q := &pb.GetMembers{UserId: userID, Limit: 1, WithBanned: true}
 	reply, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_GetMembers{GetMembers: q}})
 	if err != nil {
-		return memberJSON{}, err
+		return nil, err
 	}
 	if len(reply.Members) == 0 {
-		return memberJSON{}, domain.Refuse(domain.CodeNotFound, "that user has left the room meanwhile")
+		return nil, domain.Refuse(domain.CodeNotFound, "that user has left the room meanwhile")
 	}
-	return showMember(reply.Members[0]), nil
+	return view.Member(reply.Members[0]), nil
 }
 
 func roleOf(c *Call) pb.Role {

@@ -5,6 +5,8 @@ import (
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/auth"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/projections/state"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -20,50 +22,6 @@ func (a *API) messageRoutes() {
 	a.Handle("DELETE "+message+"/reactions/{emoji}", User, react(false))
 }
 
-// MessageJSON is a message as every route shows it.
-type MessageJSON struct {
-	MessageID       string         `json:"message_id"`
-	RoomID          string         `json:"room_id"`
-	SenderID        string         `json:"sender_id"`
-	Seq             int64          `json:"seq"`
-	Kind            string         `json:"kind"`
-	Content         string         `json:"content"`
-	Meta            *string        `json:"meta,omitempty"`
-	ClientMessageID string         `json:"client_message_id,omitempty"`
-	ReplyTo         string         `json:"reply_to,omitempty"`
-	CreatedAt       Time           `json:"created_at"`
-	EditedAt        Time           `json:"edited_at,omitempty"`
-	Deleted         bool           `json:"deleted,omitempty"`
-	Reactions       []reactionJSON `json:"reactions,omitempty"`
-}
-
-type reactionJSON struct {
-	Emoji   string   `json:"emoji"`
-	Count   int64    `json:"count"`
-	UserIDs []string `json:"user_ids"`
-}
-
-// ShowMessage converts a message, without its reactions.
-func ShowMessage(roomID string, m *pb.Message) MessageJSON {
-	shown := MessageJSON{
-		MessageID: domain.MessageID(roomID, m.Seq), RoomID: roomID, SenderID: m.SenderId, Seq: m.Seq, Kind: domain.Name(m.Kind),
-		ClientMessageID: m.ClientMessageId, CreatedAt: Time(m.CreatedAt), EditedAt: Time(m.EditedAt), Deleted: m.Deleted,
-	}
-	if m.Content != nil {
-		shown.Content, shown.Meta = m.Content.Text, m.Content.Meta
-	}
-	if m.ReplyTo != 0 {
-		shown.ReplyTo = domain.MessageID(roomID, m.ReplyTo)
-	}
-	return shown
-}
-
-type sentJSON struct {
-	MessageID string `json:"message_id"`
-	Seq       int64  `json:"seq"`
-	CreatedAt Time   `json:"created_at"`
-}
-
 func sendMessage(c *Call) (Response, error) {
 	body := c.JSON()
 	body.Require("content")
@@ -75,8 +33,7 @@ func sendMessage(c *Call) (Response, error) {
 	if err != nil {
 		return Response{}, err
 	}
-	sent := reply.Receipt
-	return createdUnless(sent.Unchanged, sentJSON{domain.MessageID(c.roomID(), sent.Seq), sent.Seq, Time(sent.Time)}), nil
+	return createdUnless(reply.Receipt.Unchanged, view.Sent(c.roomID(), reply.Receipt)), nil
 }
 
 func (a *API) listMessages(c *Call) (Response, error) {
@@ -106,24 +63,24 @@ func (a *API) listMessages(c *Call) (Response, error) {
 	return OK(messages), err
 }
 
-func (a *API) readMessages(c *Call, q *pb.GetMessages) ([]MessageJSON, error) {
+func (a *API) readMessages(c *Call, q *pb.GetMessages) ([]jsonio.Fields, error) {
 	page, err := a.Gateway.Messages(c.Context(), c.Caller, c.roomID(), q)
 	if err != nil {
 		return nil, err
 	}
-	shown := Each(page.Messages, func(m *pb.Message) MessageJSON { return ShowMessage(page.Room.Id, m) })
-	if !page.Room.HasReactions || len(shown) == 0 {
-		return shown, nil
+	var reactions map[int64][]state.Reaction
+	if n := len(page.Messages); n > 0 && page.Room.HasReactions {
+		store, err := a.Gateway.Settled(c.Context())
+		if err == nil {
+			reactions, err = store.Reactions(c.Context(), page.Room.Number, page.Messages[0].Seq, page.Messages[n-1].Seq)
+		}
+		if err != nil {
+			return nil, a.Gateway.StoreError(err)
+		}
 	}
-	store, err := a.Gateway.Settled(c.Context())
-	if err != nil {
-		return nil, err
-	}
-	reactions, err := store.Reactions(c.Context(), page.Room.Number, shown[0].Seq, shown[len(shown)-1].Seq)
-	for i := range shown {
-		shown[i].Reactions = Each(reactions[shown[i].Seq], func(r state.Reaction) reactionJSON { return reactionJSON(r) })
-	}
-	return shown, a.Gateway.StoreError(err)
+	return Each(page.Messages, func(m *pb.Message) jsonio.Fields {
+		return view.ReactedMessage(page.Room.Id, m, Each(reactions[m.Seq], func(r state.Reaction) view.Reaction { return view.Reaction(r) }))
+	}), nil
 }
 
 func (a *API) editMessage(c *Call) (Response, error) {

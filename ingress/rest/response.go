@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/apicode"
@@ -59,6 +60,13 @@ type Time int64
 
 // MarshalText gives RFC 3339 in UTC.
 func (t Time) MarshalText() ([]byte, error) { return []byte(jsonio.FormatTime(int64(t))), nil }
+
+// UnmarshalText reads RFC 3339.
+func (t *Time) UnmarshalText(text []byte) error {
+	parsed, err := time.Parse(time.RFC3339, string(text))
+	*t = Time(parsed.UnixNano())
+	return err
+}
 
 type errorBody struct {
 	Code    string `json:"code"`

@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/projections/state"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
@@ -34,8 +36,8 @@ type roomJSON struct {
 
 type listedRoomJSON struct {
 	roomJSON
-	UnreadCount int64        `json:"unread_count"`
-	LastMessage *MessageJSON `json:"last_message"`
+	UnreadCount int64          `json:"unread_count"`
+	LastMessage *jsonio.Fields `json:"last_message"`
 }
 
 func showRoom(r *pb.Room) roomJSON {
@@ -67,7 +69,7 @@ func (a *API) listRooms(c *Call) (Response, error) {
 	rooms := Each(listings, func(l state.RoomListing) listedRoomJSON {
 		listed := listedRoomJSON{roomJSON: showRoom(l.Room), UnreadCount: l.Unread}
 		if m := l.Room.LastMessage; m != nil {
-			listed.LastMessage = new(ShowMessage(l.Room.Id, m))
+			listed.LastMessage = new(view.Message(l.Room.Id, m))
 		}
 		return listed
 	})

@@ -16,6 +16,7 @@ import (
 
 	"github.com/roomlog/roomlog/ingress/owner"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 	"github.com/roomlog/roomlog/schemas/pb/pbconnect"
 )
@@ -64,7 +65,7 @@ func (p *Peers) dial(ctx context.Context, partition int32) (*remote, error) {
 	client := pbconnect.NewOwnerServiceClient(p.client, p.scheme+address,
 		connect.WithCodec(codec{}), connect.WithReadMaxBytes(maxMessageBytes), connect.WithAcceptCompression("gzip", nil, nil))
 	ctx, cancel := context.WithCancel(ctx)
-	r := &remote{ctx: ctx, cancel: cancel, stream: client.Forward(ctx), commands: newBatcher[*pb.ForwardRequest_Item]()}
+	r := &remote{ctx: ctx, cancel: cancel, stream: client.Forward(ctx), commands: wait.NewQueue[*pb.ForwardRequest_Item]()}
 	r.stream.RequestHeader().Set("Authorization", p.bearer)
 	r.stream.RequestHeader().Set(partitionHeader, strconv.Itoa(int(partition)))
 	if err := r.open(); err != nil {

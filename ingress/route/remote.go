@@ -7,6 +7,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -15,7 +16,7 @@ type remote struct {
 	ctx      context.Context
 	cancel   context.CancelFunc
 	stream   *connect.BidiStreamForClient[pb.ForwardRequest, pb.ForwardResponse]
-	commands *batcher[*pb.ForwardRequest_Item]
+	commands *wait.Queue[*pb.ForwardRequest_Item]
 	pumps    sync.WaitGroup
 
 	mu      sync.Mutex
@@ -41,9 +42,9 @@ func (r *remote) open() error {
 	r.pumps.Go(func() {
 		defer r.cancel()
 		// Whatever the error, the link is over and the router looks for the owner again.
-		_ = r.commands.pump(nil, r.ctx.Done(), func(items []*pb.ForwardRequest_Item) error {
+		_ = r.commands.Drain(r.ctx.Done(), inBatches(func(items []*pb.ForwardRequest_Item) error {
 			return r.stream.Send(&pb.ForwardRequest{Items: items})
-		})
+		}))
 	})
 	return nil
 }
@@ -53,7 +54,7 @@ func (r *remote) Submit(cmd *pb.Command, done func(*pb.Reply)) {
 	defer r.mu.Unlock()
 	r.lastTag++
 	r.waiting[r.lastTag] = done
-	r.commands.add(&pb.ForwardRequest_Item{Tag: r.lastTag, Command: cmd})
+	r.commands.Add(&pb.ForwardRequest_Item{Tag: r.lastTag, Command: cmd})
 }
 
 func (r *remote) Done() <-chan struct{} { return r.ctx.Done() }

@@ -1,16 +1,12 @@
 package route
 
 import (
-	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"net/http"
-	"sync"
 	"time"
-
-	"github.com/roomlog/roomlog/internal/wait"
 )
 
 const (
@@ -55,39 +51,10 @@ func (codec) Unmarshal(data []byte, message any) error {
 	return m.UnmarshalVT(data)
 }
 
-// batcher collects items while the previous batch is being sent, so that batches grow with load.
-// The router's bound on pending commands bounds it.
-type batcher[T interface{ SizeVT() int }] struct {
-	mu    sync.Mutex
-	items []T
-	wake  chan struct{}
-}
-
-func newBatcher[T interface{ SizeVT() int }]() *batcher[T] {
-	return &batcher[T]{wake: make(chan struct{}, 1)}
-}
-
-func (b *batcher[T]) add(item T) {
-	b.mu.Lock()
-	b.items = append(b.items, item)
-	b.mu.Unlock()
-	wait.Rouse(b.wake)
-}
-
-// pump sends batches until that fails, abort is closed, or finish is closed and the rest is sent.
-func (b *batcher[T]) pump(finish, abort <-chan struct{}, send func([]T) error) error {
-	for stopped := false; !stopped; {
-		select {
-		case <-b.wake:
-		case <-finish:
-			stopped = true
-		case <-abort:
-			return context.Canceled
-		}
-		b.mu.Lock()
-		items := b.items
-		b.items = nil
-		b.mu.Unlock()
+// inBatches returns a worker for a wait.Queue, which sends what it is given in batches of a bounded
+// size. The router's bound on pending commands bounds the queue.
+func inBatches[T interface{ SizeVT() int }](send func([]T) error) func([]T) error {
+	return func(items []T) error {
 		for len(items) > 0 {
 			n := 0
 			for bytes := 0; n < len(items) && bytes < maxBatchBytes; n++ {
@@ -98,6 +65,6 @@ func (b *batcher[T]) pump(finish, abort <-chan struct{}, send func([]T) error) e
 			}
 			items = items[n:]
 		}
+		return nil
 	}
-	return nil
 }

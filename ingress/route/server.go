@@ -11,6 +11,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/roomlog/roomlog/ingress/owner"
+	"github.com/roomlog/roomlog/internal/wait"
 	"github.com/roomlog/roomlog/schemas/pb"
 	"github.com/roomlog/roomlog/schemas/pb/pbconnect"
 )
@@ -41,29 +42,28 @@ func (s *server) Forward(ctx context.Context, stream *connect.BidiStream[pb.Forw
 	if err := stream.Send(&pb.ForwardResponse{}); err != nil {
 		return err
 	}
-	replies := newBatcher[*pb.ForwardResponse_Item]()
-	hungUp := make(chan struct{})
+	replies := wait.NewQueue[*pb.ForwardResponse_Item]()
+	// This ends with the term, or once the caller has hung up.
+	linked, hangUp := context.WithCancel(term.Context())
 	var sender sync.WaitGroup
 	defer sender.Wait()
-	defer close(hungUp)
-	sender.Go(func() { sendReplies(stream, replies, term.Done(), hungUp) })
+	defer hangUp()
+	sender.Go(func() { sendReplies(stream, replies, linked.Done()) })
 	// Either side may end the stream, and the other then looks for the owner again.
 	for batch, err := stream.Receive(); err == nil; batch, err = stream.Receive() {
 		for _, item := range batch.Items {
 			term.Submit(item.Command, func(reply *pb.Reply) {
-				replies.add(&pb.ForwardResponse_Item{Tag: item.Tag, Reply: reply})
+				replies.Add(&pb.ForwardResponse_Item{Tag: item.Tag, Reply: reply})
 			})
 		}
 	}
 	return nil
 }
 
-// sendReplies closes with an empty response, on which the caller hangs up.
-func sendReplies(stream *connect.BidiStream[pb.ForwardRequest, pb.ForwardResponse],
-	replies *batcher[*pb.ForwardResponse_Item], termOver, hungUp <-chan struct{},
-) {
+// sendReplies closes with what is left and then an empty response, on which the caller hangs up.
+func sendReplies(stream *connect.BidiStream[pb.ForwardRequest, pb.ForwardResponse], replies *wait.Queue[*pb.ForwardResponse_Item], over <-chan struct{}) {
 	send := func(items []*pb.ForwardResponse_Item) error { return stream.Send(&pb.ForwardResponse{Items: items}) }
-	if replies.pump(termOver, hungUp, send) == nil {
+	if replies.Drain(over, inBatches(send)) == nil && replies.Flush(inBatches(send)) == nil {
 		_ = send(nil) // fails only if the caller is gone already
 	}
 }

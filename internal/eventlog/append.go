@@ -2,7 +2,6 @@ package eventlog
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,12 +18,9 @@ const maxHold = 5 * time.Millisecond
 // out. A lone record leaves at once. Left alone, the client keeps five small requests out, which a
 // broker serves in turn, so that each record waits for five.
 type appender struct {
-	client *kgo.Client
-	wake   chan struct{}
-	tail   atomic.Pointer[Tail]
-
-	mu      sync.Mutex
-	waiting []parcel
+	client  *kgo.Client
+	waiting *wait.Queue[parcel]
+	tail    atomic.Pointer[Tail]
 }
 
 type parcel struct {
@@ -40,38 +36,22 @@ func (l *Log) Append(partition int32, raw Raw, done func(offset int64, err error
 		Partition: partition, Key: raw.Key, Value: raw.Value,
 		Headers: []kgo.RecordHeader{{Key: headerKey, Value: raw.Header}},
 	}
-	a := l.appender
-	a.mu.Lock()
-	a.waiting = append(a.waiting, parcel{record, done})
-	a.mu.Unlock()
-	wait.Rouse(a.wake)
+	l.appender.waiting.Add(parcel{record, done})
 }
 
 func (a *appender) run(stop <-chan struct{}) {
-	var flight []parcel
 	hold := time.NewTimer(maxHold)
 	defer hold.Stop()
-	for {
-		select {
-		case <-a.wake:
-		case <-stop:
-			return
-		}
-		a.mu.Lock()
-		flight, a.waiting = a.waiting, flight[:0]
-		a.mu.Unlock()
-		if len(flight) == 0 {
-			continue
-		}
+	_ = a.waiting.Drain(stop, func(flight []parcel) error { // each record has its own outcome
 		answered := a.send(flight)
-		clear(flight)
 		hold.Reset(maxHold)
 		select {
 		case <-answered:
 			hold.Stop()
 		case <-hold.C:
 		}
-	}
+		return nil
+	})
 }
 
 func (a *appender) send(flight []parcel) (answered <-chan struct{}) {

@@ -11,6 +11,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
 	"golang.org/x/time/rate"
+
+	"github.com/roomlog/roomlog/internal/wait"
 )
 
 // Config says where the log is.
@@ -66,7 +68,7 @@ func Open(cfg Config) (*Log, error) {
 		return nil, err
 	}
 	l.client, l.admin, l.leaders = client, kadm.NewClient(client), &leaders{client: client, topic: l.topic}
-	l.appender, l.closed = &appender{client: client, wake: make(chan struct{}, 1)}, make(chan struct{})
+	l.appender, l.closed = &appender{client: client, waiting: wait.NewQueue[parcel]()}, make(chan struct{})
 	l.running.Go(func() { l.appender.run(l.closed) })
 	return l, nil
 }

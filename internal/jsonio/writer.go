@@ -66,6 +66,23 @@ func (w *Writer) OptString(name, v string) *Writer {
 	return w.String(name, v)
 }
 
+// Nullable is String, but writes null if v is nil.
+func (w *Writer) Nullable(name string, v *string) *Writer {
+	if v == nil {
+		return w.Null(name)
+	}
+	return w.String(name, *v)
+}
+
+// Strings writes an array of strings.
+func (w *Writer) Strings(name string, items []string) *Writer {
+	w.Array(name)
+	for _, item := range items {
+		w.String("", item)
+	}
+	return w.EndArray()
+}
+
 // Int writes an integer with all its digits.
 func (w *Writer) Int(name string, v int64) *Writer {
 	w.buf = strconv.AppendInt(w.lead(name), v, 10)
@@ -76,6 +93,14 @@ func (w *Writer) Int(name string, v int64) *Writer {
 func (w *Writer) Bool(name string, v bool) *Writer {
 	w.buf = strconv.AppendBool(w.lead(name), v)
 	return w
+}
+
+// OptBool is Bool, but writes nothing if v is false.
+func (w *Writer) OptBool(name string, v bool) *Writer {
+	if !v {
+		return w
+	}
+	return w.Bool(name, v)
 }
 
 // Null writes null.
@@ -89,6 +114,14 @@ func (w *Writer) Time(name string, unixNanos int64) *Writer {
 	w.buf = time.Unix(0, unixNanos).UTC().AppendFormat(append(w.lead(name), '"'), timeLayout)
 	w.buf = append(w.buf, '"')
 	return w
+}
+
+// OptTime is Time, but writes nothing for 0.
+func (w *Writer) OptTime(name string, unixNanos int64) *Writer {
+	if unixNanos == 0 {
+		return w
+	}
+	return w.Time(name, unixNanos)
 }
 
 // Raw writes json unchecked, so it must be one valid value. Empty input is written as null.

@@ -45,3 +45,10 @@ func TestAReusedWriterDoesNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations", allocations)
 	}
 }
+
+func TestFieldsEscapeWhatSomeReadersTakeForLineBreaks(t *testing.T) {
+	got, err := jsonio.Fields(func(w *jsonio.Writer) { w.String("text", "a\u2028b\u2029…") }).MarshalJSON()
+	if want := `{"text":"a\u2028b\u2029…"}`; string(got) != want || err != nil {
+		t.Errorf("got %s (%v), want %s", got, err, want)
+	}
+}

@@ -13,8 +13,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/roomlog/roomlog/internal/chaos/link"
 	"github.com/roomlog/roomlog/internal/eventlog"
+	"github.com/roomlog/roomlog/internal/linktest"
 	"github.com/roomlog/roomlog/internal/localstore/storetest"
 )
 
@@ -119,7 +119,7 @@ func TestIdleConnectionsThatWentSilentAreReplaced(t *testing.T) {
 	var dials atomic.Int32
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
-	old := link.New(listener)
+	old := linktest.New(listener)
 	old.Start(net.JoinHostPort(cfg.ConnConfig.Host, fmt.Sprint(cfg.ConnConfig.Port)))
 	cfg.ConnConfig.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
 		if dials.Add(1) == 1 {

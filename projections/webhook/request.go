@@ -15,8 +15,8 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/jsonio"
+	"github.com/roomlog/roomlog/internal/view"
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -38,12 +38,7 @@ func (s source) body(m *pb.Message, recipient string) []byte {
 	default:
 		w.String("room_metadata", metadata)
 	}
-	w.Object("message").String("message_id", domain.MessageID(s.room.Id, m.Seq)).String("sender_id", m.SenderId).
-		String("content", m.Content.Text).Int("seq", m.Seq).Time("created_at", m.CreatedAt)
-	if m.Kind != pb.MessageKind_MESSAGE_KIND_TEXT {
-		w.String("kind", domain.Name(m.Kind))
-	}
-	return w.End().End().Bytes()
+	return w.Object("message").Fields(view.BriefMessage(s.room.Id, m)).End().End().Bytes()
 }
 
 // newRequest signs both ways, if there is a secret.

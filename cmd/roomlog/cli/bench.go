@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/roomlog/roomlog/internal/bench"
-	"github.com/roomlog/roomlog/internal/bench/growth"
-	"github.com/roomlog/roomlog/internal/bench/load"
-	"github.com/roomlog/roomlog/internal/bench/rig"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/growth"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/load"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/rig"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/localstore"
 )

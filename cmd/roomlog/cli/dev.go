@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/dev"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
-	"github.com/roomlog/roomlog/internal/dev"
 	"github.com/roomlog/roomlog/internal/localstore"
-	"github.com/roomlog/roomlog/internal/node"
 )
 
 func devCommand() *cobra.Command {

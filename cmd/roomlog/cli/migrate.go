@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
-	"github.com/roomlog/roomlog/internal/node"
 )
 
 func migrateCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
-	"github.com/roomlog/roomlog/internal/node"
 	"github.com/roomlog/roomlog/projections"
 	"github.com/roomlog/roomlog/projections/rebuild"
 )

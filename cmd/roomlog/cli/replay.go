@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/replay"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/jsonio"
-	"github.com/roomlog/roomlog/internal/replay"
 )
 
 func replayCommand() *cobra.Command {

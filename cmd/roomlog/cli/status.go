@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/status"
 	"github.com/roomlog/roomlog/internal/config"
-	"github.com/roomlog/roomlog/internal/status"
 )
 
 func statusCommand() *cobra.Command {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/eventlog"
-	"github.com/roomlog/roomlog/internal/node"
 	"github.com/roomlog/roomlog/projections/history"
 	"github.com/roomlog/roomlog/projections/state"
 )

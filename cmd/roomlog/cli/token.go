@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/roomlog/roomlog/internal/terminal"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/terminal"
 )
 
 func tokenCommand() *cobra.Command {

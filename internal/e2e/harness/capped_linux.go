@@ -1,7 +1,0 @@
-package harness
-
-import "golang.org/x/sys/unix"
-
-func limitData(pid int, bytes uint64) error {
-	return unix.Prlimit(pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: bytes, Max: bytes}, nil)
-}

@@ -1,0 +1,185 @@
+//go:build chaos
+
+package chaos
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/roomlog/roomlog/test/chaos/internal/check"
+)
+
+const (
+	// A patient client outwaits the service, and so sees its errors and its latest answers.
+	patient = 30 * time.Second
+	// A hasty one tries another node while its first try may still take effect.
+	hasty      = 1500 * time.Millisecond
+	retryPause = 50 * time.Millisecond
+)
+
+// refusal is an error that the service sent.
+type refusal struct {
+	code, message string
+	retryable     bool
+}
+
+func (r *refusal) Error() string { return r.code + ": " + r.message }
+
+func refusedWith(err error, code string) bool {
+	r, ok := errors.AsType[*refusal](err)
+	return ok && r.code == code
+}
+
+// client is one user of one room. Only its own goroutine uses it, but for the atomics.
+type client struct {
+	*load
+	room     *room
+	user     string // empty for the tenant's backend
+	patience time.Duration
+	random   *rand.Rand
+	// home is the index of the node that it prefers, and next that of the node to try.
+	home, next int
+	keys       int
+	// settled is when the latest send that has been acknowledged began, and seen the latest seq pushed.
+	settled, seen atomic.Int64
+}
+
+// persist tries one node after another, until it is answered, is refused with the code that it
+// expects, or the run is given up. It notes all other failures.
+func (c *client) persist(expected string, try func(context.Context, *node) error) error {
+	for patience := c.patience; ; {
+		n := c.pick(c.next)
+		ctx, cancel := context.WithTimeout(c.ctx, patience)
+		err := try(ctx, n)
+		cancel()
+		if err == nil || refusedWith(err, expected) || c.ctx.Err() != nil {
+			return err
+		}
+		// Haste alone would never get through on a slow machine.
+		if errors.Is(err, context.DeadlineExceeded) {
+			patience = min(2*patience, patient)
+		}
+		c.failed(n, err)
+	}
+}
+
+func (c *client) failed(n *node, err error) {
+	c.next++
+	if errors.Is(err, errToldToMove) {
+		return
+	}
+	if c.patience == patient || !errors.Is(err, context.DeadlineExceeded) {
+		c.noteTrouble(n, err)
+	}
+	time.Sleep(retryPause)
+}
+
+func (c *client) header() http.Header {
+	header := http.Header{"X-Api-Key": {c.apiKey}}
+	if c.user != "" {
+		header.Set("X-User-Id", c.user)
+	}
+	return header
+}
+
+func (c *client) call(ctx context.Context, n *node, method, path, body string) (gjson.Result, error) {
+	req, err := http.NewRequestWithContext(ctx, method, "http://"+n.clients.Addr()+path, strings.NewReader(body))
+	if err != nil {
+		return gjson.Result{}, err
+	}
+	req.Header = c.header()
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return gjson.Result{}, err
+	}
+	defer resp.Body.Close()
+	data, err := io.ReadAll(resp.Body)
+	answer := gjson.ParseBytes(data)
+	if err == nil && resp.StatusCode >= http.StatusMultipleChoices {
+		err = &refusal{answer.Get("error.code").Str, answer.Get("error.message").Str, resp.StatusCode == http.StatusServiceUnavailable}
+	}
+	return answer, err
+}
+
+func (c *client) newSend() check.Send {
+	c.keys++
+	key := fmt.Sprint(c.user, "-", c.keys)
+	return check.Send{Key: key, Sender: c.user, Body: fmt.Sprintf("%s says %x", key, c.random.Uint64()), Call: c.now()}
+}
+
+// post sends a message by REST. It reports whether it was acknowledged.
+func (c *client) post(s check.Send, expected string) bool {
+	s.Call = c.now()
+	err := c.persist(expected, func(ctx context.Context, n *node) error {
+		answer, err := c.call(ctx, n, http.MethodPost, "/rooms/"+c.room.ID+"/messages",
+			fmt.Sprintf(`{"client_message_id":%q,"content":%q}`, s.Key, s.Body))
+		s.Seq, s.ID = answer.Get("seq").Int(), answer.Get("message_id").Str
+		return err
+	})
+	s.Return = c.now()
+	c.room.noteSend(s)
+	return err == nil
+}
+
+func (c *client) page(ctx context.Context, n *node, query string) (messages []check.Message, err error) {
+	answer, err := c.call(ctx, n, http.MethodGet, "/rooms/"+c.room.ID+"/messages?"+query, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range answer.Array() {
+		messages = append(messages, check.Message{
+			Seq: m.Get("seq").Int(), ID: m.Get("message_id").Str, Key: m.Get("client_message_id").Str,
+			Sender: m.Get("sender_id").Str, Body: m.Get("content").Str, Time: m.Get("created_at").Time().UnixNano(),
+		})
+	}
+	return messages, nil
+}
+
+// readNewest asks for the last page, which the room's owner gives.
+func (c *client) readNewest(ctx context.Context, n *node) (err error) {
+	read := check.Read{User: c.user, Call: c.now()}
+	if read.Messages, err = c.page(ctx, n, "limit=10&before_seq=1000000000"); err != nil {
+		return err
+	}
+	if read.Return = c.now(); len(read.Messages) > 0 {
+		read.Head = read.Messages[len(read.Messages)-1].Seq
+	}
+	c.room.noteRead(read)
+	return nil
+}
+
+// readRooms asks for the user's list of rooms, which Postgres gives.
+func (c *client) readRooms(ctx context.Context, n *node) error {
+	began := c.now()
+	answer, err := c.call(ctx, n, http.MethodGet, "/rooms", "")
+	if err == nil {
+		c.room.noteRead(check.Read{User: c.user, Call: began, Return: c.now(), Head: answer.Get("rooms.0.last_seq").Int()})
+	}
+	return err
+}
+
+// readAll fetches the final history.
+func (c *client) readAll() {
+	const limit = 100
+	for after, full := int64(0), true; full && c.ctx.Err() == nil; {
+		_ = c.persist("", func(ctx context.Context, n *node) error { // it fails only once the run is given up
+			page, err := c.page(ctx, n, fmt.Sprintf("limit=%d&after_seq=%d", limit, after))
+			if err != nil {
+				return err
+			}
+			if c.room.Final, full = append(c.room.Final, page...), len(page) == limit; full {
+				after = page[limit-1].Seq
+			}
+			return nil
+		})
+	}
+}

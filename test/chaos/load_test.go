@@ -1,0 +1,123 @@
+//go:build chaos
+
+package chaos
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/roomlog/roomlog/test/chaos/internal/check"
+	"github.com/roomlog/roomlog/test/internal/harness"
+)
+
+// load is the clients of a run.
+type load struct {
+	journal
+	*cluster
+	seed   uint64
+	apiKey string
+	rooms  []*room
+	// An upgrade takes a new connection, as a browser's does.
+	http, upgrades   *http.Client
+	clients, sockets atomic.Int64
+
+	// ctx ends when the run is given up, and sending and reading when those clients should finish.
+	ctx, sending, reading    context.Context
+	stopSending, stopReading context.CancelFunc
+	senders, followers       []*client
+	active, following        sync.WaitGroup
+}
+
+func startLoad(t *testing.T, c *cluster, seed uint64) *load {
+	tenant := c.nodes[0].NewTenant(t)
+	l := &load{
+		cluster: c, seed: seed, apiKey: tenant.Key, ctx: t.Context(),
+		http: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}, upgrades: &http.Client{Transport: &http.Transport{}},
+	}
+	l.sending, l.stopSending = context.WithCancel(l.ctx)
+	l.reading, l.stopReading = context.WithCancel(l.ctx)
+	t.Cleanup(l.active.Wait)
+	t.Cleanup(l.following.Wait)
+	name := func(role string, i int) string { return fmt.Sprint(role, "-", i) }
+	for i := range *roomCount {
+		id := tenant.Room("group", name("patient", i), name("hasty", i), name("rest", i), name("follower", i), name("roamer", i))
+		l.rooms = append(l.rooms, &room{Room: check.Room{ID: id}})
+	}
+	l.began = time.Now()
+	for i, r := range l.rooms {
+		calm, rash := l.newClient(r, name("patient", i), i, patient), l.newClient(r, name("hasty", i), i+1, hasty)
+		rest := l.newClient(r, name("rest", i), i+2, []time.Duration{patient, hasty}[i%2])
+		follower := l.newClient(r, name("follower", i), i, patient)
+		l.senders, l.followers = append(l.senders, calm, rash, rest), append(l.followers, follower)
+		l.active.Go(calm.sendBySocket)
+		l.active.Go(rash.sendBySocket)
+		l.active.Go(rest.sendByREST)
+		l.active.Go(l.newClient(r, name("roamer", i), i, patient).roam)
+		l.following.Go(follower.follow)
+	}
+	for i := range 2 {
+		l.active.Go(l.newClient(nil, "", i, patient).host)
+	}
+	return l
+}
+
+func (l *load) newClient(r *room, user string, home int, patience time.Duration) *client {
+	random := rand.New(rand.NewPCG(l.seed, uint64(l.clients.Add(1))))
+	return &client{load: l, room: r, user: user, home: home, next: home, patience: patience, random: random}
+}
+
+// awaitProgress waits until each sender has had a new message acknowledged, and each follower has got it.
+func (l *load) awaitProgress() {
+	t, since := l.t, int64(l.now())
+	harness.Eventually(t, "every sender gets a new message through", func() bool {
+		return !slices.ContainsFunc(l.senders, func(c *client) bool { return c.settled.Load() < since })
+	})
+	for _, c := range l.followers {
+		head := c.room.head.Load()
+		harness.Eventually(t, c.user+" has caught up", func() bool { return c.seen.Load() >= head })
+	}
+}
+
+// awaitEveryRoom waits until each room has taken a message that was first sent after a time.
+func (l *load) awaitEveryRoom(since time.Duration) {
+	for _, r := range l.rooms {
+		harness.Eventually(l.t, r.ID+" takes a new message", func() bool {
+			return slices.ContainsFunc(l.senders, func(c *client) bool { return c.room == r && c.settled.Load() > int64(since) })
+		})
+	}
+}
+
+// finish lets the senders end their work, and the followers get all of it.
+func (l *load) finish(t *testing.T) {
+	l.stopSending()
+	var stopped atomic.Bool
+	l.following.Go(func() {
+		l.active.Wait()
+		stopped.Store(true)
+	})
+	harness.Eventually(t, "every send is answered", stopped.Load)
+	for _, c := range l.followers {
+		head := c.nodes[0].Anonymous(t).With("X-API-Key", l.apiKey).With("X-User-Id", c.user).Get("/rooms/" + c.room.ID).Get("last_seq").Int()
+		harness.Eventually(t, c.user+" has got the last message", func() bool { return c.seen.Load() >= head })
+	}
+	l.stopReading()
+	l.following.Wait()
+}
+
+func (l *load) readFinalHistories(t *testing.T) {
+	var done atomic.Int64
+	for _, c := range l.followers {
+		l.active.Go(func() {
+			c.readAll()
+			done.Add(1)
+		})
+	}
+	harness.Eventually(t, "the final histories are read", func() bool { return done.Load() == int64(len(l.rooms)) })
+}

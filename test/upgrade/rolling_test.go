@@ -1,0 +1,123 @@
+//go:build upgrade
+
+package upgrade_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/roomlog/roomlog/test/internal/harness"
+)
+
+func TestReleaseAndThisBuildServeSideBySide(t *testing.T) {
+	t.Parallel()
+	c := harness.NewCluster(t, "ROOMLOG_RATE_LIMITS=off")
+	released := c.With(releasedBuild(t))
+	old := released.Start(t)
+	tenant := old.NewTenant(t)
+	talk := &conversation{t: t, tenant: tenant, room: harness.NewThreadRoom(tenant.As("cy")), texts: []string{"0"}, keys: map[string]string{}}
+	talk.round("before", old)
+	throughOld := harness.StartTraffic(t, tenant.As("ann"), harness.RoomPerPartition(tenant))
+
+	c.Run(t, 0, "migrate")
+	young := c.Start(t)
+	throughYoung := harness.StartTraffic(t, tenant.As("ann").On(young), harness.RoomPerPartition(tenant))
+	both := func(when string) {
+		harness.AwaitOwners(t, c, 2)
+		throughYoung.Advances(when)
+		talk.round(when, old, young)
+		wantRevocationsToCross(t, old, young)
+		wantRevocationsToCross(t, young, old)
+	}
+	both("after this build has joined")
+	throughOld.Advances("after this build has joined")
+	throughOld.Finish()
+
+	equal(t, old.Stop(), 0)
+	talk.round("after the release has left", young)
+	old.Restart(t)
+	both("after the release is back")
+	old.Kill()
+	old.Restart(t)
+	both("after the release has crashed")
+	throughYoung.Finish()
+
+	// An upgrade that is not finished can be given up.
+	equal(t, young.Stop(), 0)
+	talk.round("after this build has left", old)
+	released.Run(t, 0, "verify")
+	c.Run(t, 0, "verify")
+}
+
+// conversation is one room that every protocol writes to and hears, through every node. Its user is in no other.
+type conversation struct {
+	t      *testing.T
+	tenant harness.Tenant
+	room   harness.Room
+	texts  []string
+	keys   map[string]string // the message id of each client_message_id
+}
+
+func (c *conversation) round(when string, nodes ...*harness.Node) {
+	c.t.Helper()
+	c.t.Log(when)
+	var readers []harness.Client
+	for _, n := range nodes {
+		for _, p := range harness.SocketProtocols {
+			reader := p.Connect(c.tenant.As("cy").On(n), c.room)
+			defer reader.Drop()
+			readers = append(readers, reader)
+		}
+	}
+	for _, n := range nodes {
+		for _, p := range harness.AllProtocols {
+			text := c.say(p, n, fmt.Sprint(when, ", over ", p.Name, " on ", n.Addr))
+			for _, reader := range readers {
+				equal(c.t, reader.Hear(), text)
+			}
+		}
+	}
+	for _, n := range nodes {
+		cy := c.tenant.As("cy").On(n)
+		retries := harness.OverREST.Connect(cy, c.room)
+		for key, id := range c.keys {
+			equal(c.t, retries.Stores(retries.KeyedFrame("a retry", key)), id)
+		}
+		for _, p := range harness.AllProtocols {
+			p.WantHistory(cy, c.room, c.texts)
+		}
+		equal(c.t, cy.Get("/rooms?limit=100").Get(`rooms.#(room_id=="`+c.room.ID+`").last_seq`), len(c.texts))
+	}
+}
+
+func (c *conversation) say(p *harness.Protocol, n *harness.Node, text string) string {
+	sender, key := p.Connect(c.tenant.As("cy").On(n), c.room), fmt.Sprint("key-", len(c.texts))
+	if sender.Socket != nil {
+		defer sender.Drop()
+	}
+	if id := sender.Stores(sender.KeyedFrame(text, key)); p.Keyed {
+		c.keys[key] = id
+	}
+	c.texts = append(c.texts, text)
+	return text
+}
+
+// wantRevocationsToCross uses credentials on one node, and wants them refused there once the other has revoked them.
+func wantRevocationsToCross(t *testing.T, user, revoker *harness.Node) {
+	t.Helper()
+	// Tenants of its own, since a rotation ends all of a tenant's sockets. Each is on a partition at random.
+	for range 2 * harness.Partitions {
+		tenant := revoker.NewTenant(t)
+		issued := tenant.As("bob").Do("POST", "/keys", nil).Want(201)
+		own, vouched := user.Anonymous(t).With("Authorization", "Bearer "+issued.Get("key").Str), tenant.As("bob").On(user)
+		socket := own.Game()
+		own.Get("/subscriptions")
+		tenant.As("bob").Do("DELETE", "/keys/"+issued.Get("key_id").Str, nil).Want(204)
+		own.Do("GET", "/subscriptions", nil).Want(401)
+		equal(t, socket.AwaitClose(), 1008)
+
+		vouched.Get("/subscriptions")
+		revoker.Operator(t).Do("POST", "/admin/tenants/"+tenant.ID+"/rotate-key", nil).Want(200)
+		vouched.Do("GET", "/subscriptions", nil).Want(401)
+	}
+}
