@@ -175,7 +175,7 @@ func faultsLiveDeliveryOutlastsTheStores(t *testing.T, s faultsScene, postgres *
 	opsExec(t, clickHouse, "ALTER TABLE checkpoints DROP CONSTRAINT refuse")
 
 	// Only Postgres can say whether these rooms exist, and so whether a send to them is new.
-	unknown := harness.Room{ann.Node.NewTenant(t).Room("channel", "ann"), uuid.NewString()}
+	unknown := harness.Room{ID: ann.Node.NewTenant(t).Room("channel", "ann"), Thread: uuid.NewString()}
 	var doubters []harness.Client
 	for _, p := range []*harness.Protocol{harness.OverInbox, harness.OverMobile, harness.OverThreads} {
 		doubters = append(doubters, p.Connect(s.As("dee"), unknown))

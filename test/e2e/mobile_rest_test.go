@@ -140,7 +140,7 @@ func TestMobileDeviceSessionsEndWhenReplacedOrClosed(t *testing.T) {
 		return b.Anonymous(t).With("X-TOKEN", session("open", device).Want(200).Get("token").Str)
 	}
 	phone, tablet := open("0a:1b:2c"), open("tablet")
-	onPhone, onTablet := harness.DialMobile(phone), harness.Mobile{tablet.Dial("/socket")}
+	onPhone, onTablet := harness.DialMobile(phone), harness.Mobile{Socket: tablet.Dial("/socket")}
 
 	newPhone := open("0a:1b:2c")
 	equal(t, onPhone.AwaitClose(), 1008)

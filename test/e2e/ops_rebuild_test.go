@@ -270,8 +270,8 @@ func TestOpsRebuildRestoresLostDatabasesAndFollowsAMirror(t *testing.T) {
 	equal(t, callOut("after"), "webhooks [before after], 2 agent calls")
 
 	stranger := opsSibling(c, "other")
-	stranger.Launch(t).Process.WantExit(t, 1, "was built from another log", "stop all nodes and run `roomlog rebuild`")
-	c.Launch(t, "ROOMLOG_KAFKA_PARTITIONS=8").Process.WantExit(t, 1, "has 4 partitions and kafka_partitions is 8")
+	stranger.Launch(t).WantExit(t, 1, "was built from another log", "stop all nodes and run `roomlog rebuild`")
+	c.Launch(t, "ROOMLOG_KAFKA_PARTITIONS=8").WantExit(t, 1, "has 4 partitions and kafka_partitions is 8")
 	stranger.Run(t, 1, "rebuild", "no mirror or restore")
 	opsMirror(t, c, "headless", 1).Run(t, 1, "rebuild", "lost its start")
 	mirror := opsMirror(t, c, "mirror", 0)
