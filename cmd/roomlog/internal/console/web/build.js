@@ -5,7 +5,8 @@ import { build } from "esbuild";
 const outdir = process.argv[2] ?? "../assets";
 await rm(outdir, { recursive: true, force: true });
 await cp("public", outdir, { recursive: true });
-const notice = "/*! Built from cmd/roomlog/internal/console/web by `make console`. Includes uPlot: see licenses.txt. */";
+const notice =
+  "/*! Built from cmd/roomlog/internal/console/web by `make console`. Includes uPlot: see licenses.txt. */";
 await build({
   entryPoints: [
     { in: "src/main.ts", out: "app" },
