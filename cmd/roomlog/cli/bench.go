@@ -17,6 +17,7 @@ import (
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/growth"
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/load"
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/rig"
+	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/traffic"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/localstore"
 )
@@ -82,7 +83,7 @@ func benchCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if remote.URL == "" {
-				return errors.New("--url must name the deployment to load; `roomlog bench compare` and `roomlog bench growth` start their own")
+				return errors.New("--url must name the deployment to load; `roomlog bench compare`, `traffic` and `growth` start their own")
 			}
 			cfg, err := config.Load(cmd.Flags())
 			if err != nil {
@@ -107,7 +108,7 @@ func benchCommand() *cobra.Command {
 	cmd.Flags().IntVar(&remote.PID, "pid", 0, "the node's process on this machine, for memory and CPU; by default they come from its metrics")
 	chosen.add(cmd.Flags(), 10*time.Second)
 	config.AddFlags(cmd.Flags())
-	cmd.AddCommand(benchCompareCommand(), benchGrowthCommand())
+	cmd.AddCommand(benchCompareCommand(), benchTrafficCommand(), benchGrowthCommand())
 	return cmd
 }
 
@@ -148,6 +149,40 @@ func benchCompareCommand() *cobra.Command {
 	flags.StringVar(&c.DataDir, "data-dir", "", benchDataDirHelp)
 	flags.StringVar(&chart, "chart", "", "a file for an SVG chart")
 	chosen.add(flags, 3*time.Second)
+	return cmd
+}
+
+func benchTrafficCommand() *cobra.Command {
+	var o traffic.Options
+	cmd := &cobra.Command{
+		Use:     "traffic",
+		Short:   "Measure roomlog, started here, on many quiet rooms, REST calls and read marks",
+		Example: "  roomlog bench traffic\n  roomlog bench traffic --rows rest --centrifugo centrifugo --kafka apache",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			o.Rows, o.Progress = benchNames(o.Rows), cmd.ErrOrStderr()
+			tables, err := traffic.Run(cmd.Context(), o)
+			if tables != "" {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s. Broker: %s. One run of each, of %v.\n\n%s", rig.Hardware(), o.Broker, o.Window, tables)
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&o.Rows, "rows", traffic.RowNames(), "the rows to measure")
+	flags.StringVar((*string)(&o.Broker), "kafka", string(localstore.Embedded), "the broker to start: embedded or apache")
+	flags.DurationVar(&o.Window, "duration", 5*time.Second, "how long each run is measured")
+	flags.IntVar(&o.Sockets, "sockets", 200, "inbox sockets that send")
+	flags.IntVar(&o.InFlight, "in-flight", 16, "sends under way on each of those")
+	flags.IntVar(&o.RoomsEach, "rooms-each", 100, "rooms that each of those goes round, in many-rooms")
+	flags.IntVar(&o.History, "history", 3000, "messages in an old room")
+	flags.IntVar(&o.Connections, "connections", 64, "connections that make REST calls")
+	flags.IntVar(&o.Members, "members", 300, "members of the group that marks")
+	flags.IntVar(&o.Rate, "rate", 5, "sends a second to that group")
+	flags.StringVar(&o.Centrifugo, "centrifugo", "", "Centrifugo's executable, to compare REST with")
+	flags.StringVar(&o.Redis, "redis", "redis-server", "Redis's executable, for Centrifugo")
+	flags.StringVar(&o.ProfileDir, "cpuprofile", "", "a directory for a CPU profile of roomlog's node in each run")
+	flags.StringVar(&o.DataDir, "data-dir", "", benchDataDirHelp)
 	return cmd
 }
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -36,12 +35,9 @@ func SystemNames() []string { return []string{apache, embedded, memory, redis} }
 
 func isRoomlog(name string) bool { return name == embedded || name == apache }
 
-// jvmWarmUp makes many small requests of Apache Kafka, whose code is interpreted until it has run for a while.
-var jvmWarmUp = load.Workload{Shape: load.Shape{Rooms: 64, RoomSize: 1, InFlight: 1}}
-
 // system is one of them, running.
 type system interface {
-	Target() load.Target
+	Target() load.API
 	Usage(context.Context) (load.Usage, error)
 	Restart(context.Context) error
 	Explain(error) error
@@ -94,12 +90,12 @@ func (c *Comparison) prepare() (err error) {
 		}
 	}
 	if slices.Contains(c.Systems, redis) {
-		if c.Redis, err = locate(c.Redis, "install it with `apt-get install redis-server` or your system's like, or leave redis out of --systems"); err != nil {
-			return err
+		if c.Redis, err = rig.FindRedis(c.Redis); err != nil {
+			return fmt.Errorf("%w, or leave redis out of --systems", err)
 		}
 	}
 	if slices.Contains(c.Systems, redis) || slices.Contains(c.Systems, memory) {
-		if c.Centrifugo, err = locate(c.Centrifugo, "`make bench` installs it, as does `go install github.com/centrifugal/centrifugo/v6@v6.9.1`"); err != nil {
+		if c.Centrifugo, err = rig.FindCentrifugo(c.Centrifugo); err != nil {
 			return err
 		}
 	}
@@ -107,14 +103,6 @@ func (c *Comparison) prepare() (err error) {
 		return nil
 	}
 	return os.MkdirAll(c.ProfileDir, 0o755)
-}
-
-func locate(name, remedy string) (string, error) {
-	path, err := exec.LookPath(name)
-	if err != nil {
-		return "", fmt.Errorf("cannot find %s: %s", name, remedy)
-	}
-	return filepath.Abs(path)
 }
 
 func (c Comparison) start(ctx context.Context, name string) (system, error) {
@@ -135,7 +123,7 @@ func (c Comparison) runSystem(ctx context.Context, name string, results Results)
 	}
 	defer func() { err = errors.Join(err, s.Stop()) }()
 	if name == apache {
-		if _, err := load.Run(ctx, s.Target(), jvmWarmUp, 2*c.Window, load.Probes{}); err != nil {
+		if _, err := load.Run(ctx, s.Target(), load.JVMWarmUp, 2*c.Window, load.Probes{}); err != nil {
 			return s.Explain(fmt.Errorf("warm up: %w", err))
 		}
 	}

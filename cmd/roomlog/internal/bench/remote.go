@@ -1,8 +1,8 @@
 // Package bench is `roomlog bench`: the standard workloads against a deployment (remote.go), or against
 // roomlog and Centrifugo side by side (compare.go). No part of the service may import it.
 //
-// Package load generates and checks the traffic, rig runs the systems, growth measures a large
-// deployment against a small one, and report formats.
+// Package load generates and checks the traffic, rig runs the systems, traffic measures a product's
+// usual traffic, growth a large deployment against a small one, and report formats.
 package bench
 
 import (

@@ -2,6 +2,7 @@ package load
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"strconv"
 )
@@ -11,6 +12,8 @@ import (
 type Centrifugo struct {
 	// Address is a host and port.
 	Address string
+	// APIKey is that of its HTTP API.
+	APIKey string
 }
 
 // CreateRooms implements Target. A channel exists once it is used.
@@ -54,4 +57,22 @@ func (Centrifugo) scan(line []byte) (kind, int64) {
 		return kindPing, 0
 	}
 	return kindUnexpected, 0
+}
+
+func (c Centrifugo) address() string { return c.Address }
+
+func (c Centrifugo) send(room *Room, seq int64) call {
+	body := append(appendMessage([]byte(`{"channel":"`+room.ID+`","data":`), seq, 0), '}')
+	return call{
+		method: http.MethodPost, path: "/api/publish", headers: "X-Api-Key: " + c.APIKey + "\r\n",
+		body: body, expect: fmt.Appendf(nil, `"offset":%d,`, seq), times: 1,
+	}
+}
+
+func (c Centrifugo) page(room *Room) call {
+	return call{
+		method: http.MethodPost, path: "/api/history", headers: "X-Api-Key: " + c.APIKey + "\r\n",
+		body:   fmt.Appendf(nil, `{"channel":%q,"limit":%d,"reverse":true}`, room.ID, PageLength),
+		expect: []byte{bodyMark}, times: PageLength,
+	}
 }

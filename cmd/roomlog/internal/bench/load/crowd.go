@@ -75,7 +75,7 @@ func (c *crowd) close() {
 	c.fail(nil)
 	c.keepInFlight(0, 0)
 	for _, at := range c.seats {
-		at.hangUp()
+		at.socket.hangUp()
 	}
 }
 
@@ -88,17 +88,18 @@ func (c *crowd) keepInFlight(window, quota int64) {
 func (c *crowd) progress() (got, due tally) {
 	for _, r := range c.rooms {
 		g, d := r.progress()
-		got = tally{got.acks + g.acks, got.deliveries + g.deliveries}
-		due = tally{due.acks + d.acks, due.deliveries + d.deliveries}
+		got, due = got.plus(g), due.plus(d)
 	}
 	return got, due
 }
 
-// drain waits until every send has its ack and every seat has every message.
-func (c *crowd) drain(ctx context.Context) error {
+func (c *crowd) drain(ctx context.Context) error { return drain(ctx, c.patience, c.progress) }
+
+// drain waits until all that is due has come: each send's ack, and each socket's messages.
+func drain(ctx context.Context, patience time.Duration, progress func() (got, due tally)) error {
 	var before tally
 	for moved := time.Now(); ; {
-		got, due := c.progress()
+		got, due := progress()
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
@@ -106,9 +107,9 @@ func (c *crowd) drain(ctx context.Context) error {
 			return nil
 		case got != before:
 			before, moved = got, time.Now()
-		case time.Since(moved) > c.patience:
+		case time.Since(moved) > patience:
 			return fmt.Errorf("%w: %d of %d acks and %d of %d deliveries came, and then nothing for %v",
-				errLoss, got.acks, due.acks, got.deliveries, due.deliveries, c.patience)
+				errLoss, got.acks, due.acks, got.deliveries, due.deliveries, patience)
 		}
 		wait.For(ctx, 2*time.Millisecond)
 	}
@@ -133,7 +134,7 @@ func (c *crowd) churn(ctx, stop context.Context, rate int) {
 	}
 	pace(stop, rate, func(i int) {
 		at := listeners[i%len(listeners)]
-		at.hangUp()
+		at.socket.hangUp()
 		if err := at.connect(ctx); err != nil {
 			c.fail(err)
 		}

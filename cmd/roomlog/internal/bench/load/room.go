@@ -6,15 +6,11 @@ import (
 	"github.com/gobwas/ws"
 )
 
-// seat is a user's place in a room. It outlasts their sockets.
-type seat struct {
-	room   *room
-	user   string
-	ledger ledger
-	socket *socket
-}
-
 type tally struct{ acks, deliveries int64 }
+
+func (t tally) plus(other tally) tally {
+	return tally{t.acks + other.acks, t.deliveries + other.deliveries}
+}
 
 // room is the sender's side of a Room. Whichever goroutine makes a send due also writes it.
 type room struct {
@@ -37,8 +33,7 @@ type room struct {
 func (r *room) credit(got tally) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.got.acks += got.acks
-	r.got.deliveries += got.deliveries
+	r.got = r.got.plus(got)
 	r.refill()
 }
 

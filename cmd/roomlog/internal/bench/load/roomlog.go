@@ -71,8 +71,14 @@ func (r *Roomlog) CreateTenant(ctx context.Context, masterKey string) (string, e
 
 // CreateRooms implements Target.
 func (r *Roomlog) CreateRooms(ctx context.Context, count, size int) ([]Room, error) {
-	rooms, ids := newRooms(count, size), make([]string, count)
-	err := forEach(ctx, count, requestsAtOnce, func(ctx context.Context, i int) error {
+	rooms := newRooms(count, size)
+	return rooms, r.create(ctx, rooms)
+}
+
+// create makes a group of each room, and gives it the group's id.
+func (r *Roomlog) create(ctx context.Context, rooms []Room) error {
+	ids := make([]string, len(rooms))
+	err := forEach(ctx, len(rooms), requestsAtOnce, func(ctx context.Context, i int) error {
 		var created struct {
 			ID string `json:"room_id"`
 		}
@@ -86,7 +92,7 @@ func (r *Roomlog) CreateRooms(ctx context.Context, count, size int) ([]Room, err
 			r.created = append(r.created, id)
 		}
 	}
-	return rooms, err
+	return err
 }
 
 // DeleteRooms deletes the rooms that CreateRooms has made.

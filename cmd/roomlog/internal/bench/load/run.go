@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/roomlog/roomlog/internal/wait"
 )
 
@@ -18,33 +16,6 @@ const (
 	reconnectsAtOnce = 1000
 	maxWarmUp        = time.Second
 )
-
-// The names of the processes that every run has.
-const (
-	Node      = "node"
-	Generator = "generator"
-)
-
-// Usage is what processes have used so far.
-type Usage struct {
-	// RSS is the node's resident memory in bytes.
-	RSS int64
-	// CPU is seconds, by process.
-	CPU map[string]float64
-	// Stolen is the seconds for which a hypervisor has kept this machine's cores waiting.
-	Stolen float64
-}
-
-// Probes look at a server from outside its protocol. Each may be nil.
-type Probes struct {
-	// Prepare is called when the rooms exist, before the first socket opens.
-	Prepare func(context.Context) error
-	Usage   func(context.Context) (Usage, error)
-	// During runs beside the measured window, which lasts at least until it returns.
-	During func(context.Context) error
-	// CatchUp returns when the projections have reached the log's end.
-	CatchUp func(context.Context) error
-}
 
 // Result is what was seen in the measured window. What could not be measured is 0.
 type Result struct {
@@ -62,20 +33,6 @@ type Result struct {
 	Stolen    float64            `json:"stolen_seconds,omitempty"`
 	// CatchUpSeconds is from the last send until both projections were at the log's end.
 	CatchUpSeconds float64 `json:"catch_up_seconds,omitempty"`
-}
-
-func (p Probes) usage(ctx context.Context) (Usage, error) {
-	if p.Usage == nil {
-		return Usage{}, nil
-	}
-	return p.Usage(ctx)
-}
-
-func optional(ctx context.Context, probe func(context.Context) error) error {
-	if probe == nil {
-		return nil
-	}
-	return probe(ctx)
 }
 
 // Run measures a workload in new rooms, for a window that follows a short warm-up. It fails unless
@@ -102,19 +59,19 @@ func Run(ctx context.Context, target Target, w Workload, window time.Duration, p
 	if !w.Idle() {
 		wait.For(ctx, min(window/3, maxWarmUp))
 	}
-	if err := c.measure(ctx, window, probes, &result); err != nil {
+	latency := &histogram{}
+	c.latency.Store(latency)
+	if err := probes.measure(ctx, window, c.progress, &result); err != nil {
 		c.fail(err)
 	}
+	c.latency.Store(nil)
+	result.P50Millis, result.P99Millis = 1000*latency.quantile(0.5).Seconds(), 1000*latency.quantile(0.99).Seconds()
 	stop()
-	stopped := time.Now()
-	if err := c.drain(ctx); err != nil {
-		return Result{}, err
+	if w.Idle() {
+		probes.CatchUp = nil
 	}
-	if probes.CatchUp != nil && !w.Idle() {
-		if err := probes.CatchUp(ctx); err != nil {
-			c.fail(err)
-		}
-		result.CatchUpSeconds = time.Since(stopped).Seconds()
+	if err := probes.finish(ctx, c.drain, &result); err != nil {
+		return Result{}, err
 	}
 	return result, context.Cause(ctx)
 }
@@ -137,38 +94,6 @@ func (c *crowd) start(ctx context.Context, shape Shape) (stop func()) {
 		pacers.Wait()
 		c.keepInFlight(0, 0)
 	}
-}
-
-func (c *crowd) measure(ctx context.Context, window time.Duration, probes Probes, result *Result) error {
-	usedFirst, err := probes.usage(ctx)
-	if err != nil {
-		return err
-	}
-	began, latency := time.Now(), &histogram{}
-	first, _ := c.progress()
-	c.latency.Store(latency)
-
-	beside, waiting := errgroup.WithContext(ctx)
-	beside.Go(func() error { return optional(waiting, probes.During) })
-	wait.For(waiting, window)
-	if err := beside.Wait(); err != nil {
-		return err
-	}
-
-	usedLast, err := probes.usage(ctx)
-	if err != nil {
-		return err
-	}
-	last, _ := c.progress()
-	c.latency.Store(nil)
-	result.Seconds = time.Since(began).Seconds()
-	result.Acks, result.Deliveries = last.acks-first.acks, last.deliveries-first.deliveries
-	result.P50Millis, result.P99Millis = 1000*latency.quantile(0.5).Seconds(), 1000*latency.quantile(0.99).Seconds()
-	result.RSSAfter, result.CPU, result.Stolen = usedLast.RSS, usedLast.CPU, usedLast.Stolen-usedFirst.Stolen
-	for process, seconds := range usedFirst.CPU {
-		result.CPU[process] -= seconds
-	}
-	return nil
 }
 
 // Resume connects every user at once, each so many messages behind, and returns the time until all have caught up.

@@ -99,11 +99,11 @@ func TestARunFailsUnlessEachMessageComesOnceAndInOrder(t *testing.T) {
 	}
 }
 
-// listener returns a socket that is handed its bytes.
-func listener(t *testing.T, target Target) *socket {
+// reader returns a socket that is handed its bytes.
+func reader(t *testing.T, target Target) *socket {
 	c, _ := newCrowd(context.Background(), target, newRooms(1, 1), 0)
 	t.Cleanup(c.close)
-	return &socket{seat: c.seats[0], joined: make(chan struct{}, 1)}
+	return &socket{listener: c.seats[0]}
 }
 
 func textFrame(lines ...string) []byte {
@@ -118,7 +118,7 @@ func publication(seq int64) string {
 func TestFramesAreReadWhereverAReadEnds(t *testing.T) {
 	stream := append(textFrame(publication(1), `{"id":3,"publish":{}}`, publication(2)), textFrame(publication(3))...)
 	for cut := range stream {
-		s := listener(t, Centrifugo{})
+		s := reader(t, Centrifugo{})
 		var got tally
 		rest, err := s.takeFrames(stream[:cut], &got)
 		if err == nil {
@@ -136,7 +136,7 @@ func TestARefusalIsNoAck(t *testing.T) {
 		`{"push":{"channel":"a","unsubscribe":{"code":2500}}}`:          Centrifugo{},
 		`{"type":"chat.error","payload":{"error":{"code":"INTERNAL"}}}`: &Roomlog{},
 	} {
-		if _, err := listener(t, target).takeFrames(textFrame(line), &tally{}); err == nil || !strings.Contains(err.Error(), line) {
+		if _, err := reader(t, target).takeFrames(textFrame(line), &tally{}); err == nil || !strings.Contains(err.Error(), line) {
 			t.Errorf("%s gave %v", line, err)
 		}
 	}
@@ -147,10 +147,10 @@ func TestAMessageCostsNoAllocation(t *testing.T) {
 		publication(1): Centrifugo{},
 		fmt.Sprintf(`{"type":"chat.message","payload":{"message":{"sequence_id":1,"body":"%s"}}}`, AppendBody(nil, 1, 5)): &Roomlog{},
 	} {
-		s, frame, got := listener(t, target), textFrame(line), &tally{}
-		r := s.seat.room
+		s, frame, got := reader(t, target), textFrame(line), &tally{}
+		r := s.listener.(*seat).room
 		allocations := testing.AllocsPerRun(100, func() {
-			s.seat.ledger = 0
+			s.listener.(*seat).ledger = 0
 			if _, err := s.takeFrames(frame, got); err != nil {
 				t.Fatal(err)
 			}

@@ -8,12 +8,11 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"net/http"
 	"sync/atomic"
 	"time"
 
 	"github.com/gobwas/ws"
-
-	"github.com/roomlog/roomlog/internal/wait"
 )
 
 // A read buffer starts small, for the sake of idle sockets, and doubles whenever a read fills it.
@@ -22,23 +21,28 @@ const (
 	maxBufferBytes   = 256 << 10
 )
 
-// socket is one connection of a seat. Its reader alone touches the seat's ledger.
-type socket struct {
-	seat          *seat
-	conn          net.Conn
-	joined, ended chan struct{}
-	leaving       atomic.Bool
+// listener is what a socket's lines are for. Only the socket's reader calls it.
+type listener interface {
+	takeLine(s *socket, line []byte, got *tally) error
+	// credit is told of all that one read has brought, at once.
+	credit(got tally)
 }
 
-// connect returns once the seat has joined its room. Even if it fails, hangUp must follow.
-func (at *seat) connect(ctx context.Context) error {
-	c := at.room.crowd
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("a socket could not join within %v", patience))
-	defer cancel()
-	url, header := c.target.endpoint(at.user)
+// socket is a client's connection.
+type socket struct {
+	listener listener
+	conn     net.Conn
+	ended    chan struct{}
+	leaving  atomic.Bool
+	// readAt is when the lines at hand were read.
+	readAt time.Time
+}
+
+// dial opens a socket and starts its reader, which calls broke unless hangUp comes first.
+func dial(ctx context.Context, url string, header http.Header, l listener, broke func(error)) (*socket, error) {
 	conn, early, _, err := ws.Dialer{Header: ws.HandshakeHeaderHTTP(header)}.Dial(ctx, url)
 	if err != nil {
-		return fmt.Errorf("open a socket: %w", err)
+		return nil, fmt.Errorf("open a socket: %w", err)
 	}
 	buf := make([]byte, 0, firstBufferBytes)
 	if early != nil {
@@ -46,32 +50,18 @@ func (at *seat) connect(ctx context.Context) error {
 		buf = append(buf, behindHandshake...)
 		ws.PutReader(early)
 	}
-	var out frames
-	for _, text := range c.target.join(at.room.ID, int64(at.ledger)) {
-		out.add(ws.OpText, []byte(text))
-	}
-	s := &socket{seat: at, conn: conn, joined: make(chan struct{}, 1), ended: make(chan struct{})}
-	at.socket = s
+	s := &socket{listener: l, conn: conn, ended: make(chan struct{})}
 	go func() {
 		defer close(s.ended)
 		if err := s.read(buf); !s.leaving.Load() {
-			c.fail(fmt.Errorf("%s in %s: %w", at.user, at.room.ID, err))
+			broke(err)
 		}
 	}()
-	if err := out.flush(conn); err != nil {
-		return err
-	}
-	select {
-	case <-s.joined:
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
+	return s, nil
 }
 
-// hangUp resets the connection: closed in order, it would hold its port for a minute more.
-func (at *seat) hangUp() {
-	s := at.socket
+// hangUp resets the connection, if there is one: closed in order, it would hold its port for a minute more.
+func (s *socket) hangUp() {
 	if s == nil {
 		return
 	}
@@ -83,7 +73,7 @@ func (at *seat) hangUp() {
 	<-s.ended
 }
 
-// read returns only with an error. It tells the room of all that one read has brought at once.
+// read returns only with an error.
 func (s *socket) read(buf []byte) error {
 	for {
 		var got tally
@@ -92,7 +82,7 @@ func (s *socket) read(buf []byte) error {
 			return err
 		}
 		if got != (tally{}) {
-			s.seat.room.credit(got)
+			s.listener.credit(got)
 		}
 		if len(buf) == cap(buf) && cap(buf) < maxBufferBytes {
 			buf = make([]byte, 0, 2*cap(buf))
@@ -110,7 +100,7 @@ func (s *socket) read(buf []byte) error {
 
 // takeFrames handles the whole frames in data, and returns what is left.
 func (s *socket) takeFrames(data []byte, got *tally) (rest []byte, err error) {
-	now := s.seat.room.crowd.clock()
+	s.readAt = time.Now()
 	for err == nil {
 		payload, rest, whole := cutFrame(data)
 		if !whole {
@@ -123,7 +113,7 @@ func (s *socket) takeFrames(data []byte, got *tally) (rest []byte, err error) {
 			for len(payload) > 0 && err == nil {
 				var line []byte
 				line, payload, _ = bytes.Cut(payload, newline)
-				err = s.takeLine(line, now, got)
+				err = s.listener.takeLine(s, line, got)
 			}
 		case ws.OpPing:
 			err = s.answer(ws.OpPong, payload)
@@ -158,29 +148,12 @@ func cutFrame(data []byte) (payload, rest []byte, whole bool) {
 	return data[:size], data[size:], true
 }
 
-func (s *socket) takeLine(line []byte, now int64, got *tally) error {
-	c := s.seat.room.crowd
-	switch kind, seq := c.target.scan(line); kind {
-	case kindMessage:
-		number, sentAt := readBody(line)
-		if latency := c.latency.Load(); latency != nil && sentAt != 0 {
-			latency.add(time.Duration(now - sentAt))
-		}
-		got.deliveries++
-		return s.seat.ledger.enter(seq, number)
-	case kindAck:
-		got.acks++
-	case kindJoined:
-		wait.Rouse(s.joined)
-	case kindPing:
-		return s.answer(ws.OpText, line)
-	case kindUnexpected:
-		if bytes.Contains(line, []byte("RATE_LIMITED")) {
-			return errors.New("the server's rate limit refused a send: run its nodes with ROOMLOG_RATE_LIMITS=off, or send less")
-		}
-		return fmt.Errorf("the server said %s", excerpt(line))
+// unexpected is the error for a line that no workload asks for.
+func unexpected(line []byte) error {
+	if bytes.Contains(line, []byte("RATE_LIMIT")) {
+		return errors.New("the server's rate limit refused a send: run its nodes with ROOMLOG_RATE_LIMITS=off, or send less")
 	}
-	return nil
+	return fmt.Errorf("the server said %s", excerpt(line))
 }
 
 func (s *socket) answer(op ws.OpCode, payload []byte) error {

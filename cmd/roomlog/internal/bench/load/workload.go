@@ -34,6 +34,9 @@ var workloads = []Workload{
 	{"flood", Shape{Rooms: 200, RoomSize: 2, InFlight: 16}},
 }
 
+// JVMWarmUp makes many small requests of Apache Kafka, whose code is interpreted until it has run for a while.
+var JVMWarmUp = Workload{Shape: Shape{Rooms: 64, RoomSize: 1, InFlight: 1}}
+
 // WorkloadNames lists the standard workloads.
 func WorkloadNames() (names []string) {
 	for _, w := range workloads {

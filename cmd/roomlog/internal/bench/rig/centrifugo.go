@@ -2,19 +2,22 @@ package rig
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/load"
 )
 
-// centrifugoConfig takes the port and the engine. The history is as long as Centrifugo will recover by default.
+// centrifugoConfig takes the port, the engine and the API's key. The history is as long as Centrifugo will recover by default.
 const centrifugoConfig = `{
   "http_server": {"address": "127.0.0.1", "port": %s},
   "engine": %s,
+  "http_api": {"key": %q},
   "usage_stats": {"disabled": true},
   "health": {"enabled": true},
   "client": {"user_id_http_header": "X-User-Id"},
@@ -26,9 +29,9 @@ const centrifugoConfig = `{
 
 // Centrifugo is a Centrifugo server, with its Redis if it has one.
 type Centrifugo struct {
-	program     program
-	port        string
-	node, redis *child
+	program      program
+	port, apiKey string
+	node, redis  *child
 }
 
 // StartCentrifugo runs the Centrifugo at a path: on Redis if that has a path too, else on its memory engine.
@@ -37,7 +40,7 @@ func StartCentrifugo(ctx context.Context, parent, path, redisPath string) (*Cent
 	if err != nil {
 		return nil, err
 	}
-	c := &Centrifugo{program: program{name: "centrifugo", path: path, args: []string{"--config", "config.json"}, dir: dir}}
+	c := &Centrifugo{apiKey: rand.Text(), program: program{name: "centrifugo", path: path, args: []string{"--config", "config.json"}, dir: dir}}
 	if err := c.start(ctx, redisPath); err != nil {
 		return nil, errors.Join(err, c.Stop())
 	}
@@ -56,7 +59,7 @@ func (c *Centrifugo) start(ctx context.Context, redisPath string) (err error) {
 	if c.port, err = freePort(); err != nil {
 		return err
 	}
-	if err := os.WriteFile(filepath.Join(c.program.dir, "config.json"), fmt.Appendf(nil, centrifugoConfig, c.port, engine), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(c.program.dir, "config.json"), fmt.Appendf(nil, centrifugoConfig, c.port, engine, c.apiKey), 0o600); err != nil {
 		return err
 	}
 	return c.Restart(ctx)
@@ -76,7 +79,9 @@ func (c *Centrifugo) startRedis(ctx context.Context, path string) (address strin
 }
 
 // Target returns where to send load.
-func (c *Centrifugo) Target() load.Target { return load.Centrifugo{Address: loopback(c.port)} }
+func (c *Centrifugo) Target() load.API {
+	return load.Centrifugo{Address: loopback(c.port), APIKey: c.apiKey}
+}
 
 // Restart replaces the server with a fresh process.
 func (c *Centrifugo) Restart(ctx context.Context) (err error) {
@@ -102,4 +107,22 @@ func (c *Centrifugo) Stop() error {
 	c.node.stop()
 	c.redis.stop()
 	return os.RemoveAll(c.program.dir)
+}
+
+// FindCentrifugo returns the full path of Centrifugo's executable, given its name or path.
+func FindCentrifugo(name string) (string, error) {
+	return locate(name, "`make bench` installs it, as does `go install github.com/centrifugal/centrifugo/v6@v6.9.1`")
+}
+
+// FindRedis returns the full path of Redis's executable, given its name or path.
+func FindRedis(name string) (string, error) {
+	return locate(name, "install it with `apt-get install redis-server` or your system's like")
+}
+
+func locate(name, remedy string) (string, error) {
+	path, err := exec.LookPath(name)
+	if err != nil {
+		return "", fmt.Errorf("cannot find %s: %s", name, remedy)
+	}
+	return filepath.Abs(path)
 }

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/bench/load"
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/eventlog"
@@ -130,13 +132,24 @@ func (r *Roomlog) Restart(ctx context.Context) error {
 }
 
 // Target returns where to send load.
-func (r *Roomlog) Target() load.Target { return r.Client }
+func (r *Roomlog) Target() load.API { return r.Client }
 
 // Usage reads the processes.
 func (r *Roomlog) Usage(context.Context) (load.Usage, error) {
 	return UsageOf(r.node.cmd.Process.Pid, map[string]int{
 		Broker: r.stores.Kafka[0].PID(), Postgres: r.stores.Postgres.PID(), ClickHouse: r.stores.ClickHouse.PID(),
 	})
+}
+
+// PostgresBytes returns the size of the Postgres database on disk.
+func (r *Roomlog) PostgresBytes(ctx context.Context) (bytes int64, err error) {
+	conn, err := pgx.Connect(ctx, r.stores.PostgresURL)
+	if err != nil {
+		return 0, err
+	}
+	defer conn.Close(ctx)
+	err = conn.QueryRow(ctx, `SELECT pg_database_size(current_database())`).Scan(&bytes)
+	return bytes, err
 }
 
 // PeakRSS returns the most memory that the node held while work ran.
