@@ -35,13 +35,16 @@ run: build ## Run roomlog with local stores, data in .roomlog (ARGS adds flags)
 
 RACE_TEST = $(if $(filter linux,$(shell go env GOOS)),CGO_ENABLED=1) go test -race -vet=off -timeout $(TEST_TIMEOUT)
 LONG_TESTS = $(shell grep -l '^//go:build long' test/e2e/*.go | xargs grep -ho '^func Test\w*' | cut -c6- | paste -sd '|' -)
+# These draw random cases, and under -short a fifth as many.
+RANDOM_TESTS := ./domain ./egress/threads ./ingress/owner ./internal/jsonio ./projections/state
 
-# The slowest package starts first, and several run at once, since many of their tests wait for time-outs.
+# The slowest packages start first, and several run at once, since many of their tests wait for time-outs.
 test: race-detector ## Run the tests with the race detector (PKG narrows them)
-	$(RACE_TEST) -p 4 $(if $(filter ./...,$(PKG)),./test/e2e) $(PKG)
+	$(RACE_TEST) -short -p 4 $(if $(filter ./...,$(PKG)),./test/e2e ./projections/state ./projections/history) $(PKG)
 
-test-long: race-detector ## Run the long tests of limits, outages and backlogs, with the race detector
+test-long: race-detector ## Run the long tests of limits, faults and rebuilds, and all cases of the random ones
 	$(RACE_TEST) -tags long -run '^($(LONG_TESTS))$$' ./test/e2e
+	go test -vet=off -timeout $(TEST_TIMEOUT) $(RANDOM_TESTS)
 
 race-detector:
 	@[ "$$(go env GOOS)" = darwin ] || command -v $$(go env CC) >/dev/null || { \

@@ -23,6 +23,9 @@ var (
 // TestSimulation runs the real takeover, sequencer and reader rule against rival owners, lost
 // batches, repeats, late writes, foreign records, skewed clocks and evictions.
 func TestSimulation(t *testing.T) {
+	if testing.Short() {
+		*seedCount /= 5
+	}
 	seen := map[string]int{}
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
 		if broken := simulate(seed, (*eventlog.Position).Admit, seen); broken != "" {
