@@ -27,6 +27,8 @@ type Stores struct {
 	History *history.Store
 
 	polls singleflight.Group
+	// Keys are gathered apart, so that rooms in full flow do not wait for others to load.
+	streams, keys gatherer
 }
 
 // Projected returns the lower of the two checkpoints. A slightly old answer is as safe as a new one,
@@ -84,10 +86,13 @@ func (s *Stores) historyCheckpoints() ([]eventlog.Position, error) {
 
 // Load asks the projection that holds the needs' kind.
 func (s *Stores) Load(ctx context.Context, partition int32, needs []domain.Need) ([]domain.Fact, int64, error) {
-	if needs[0].Kind == domain.NeedMessage {
+	switch needs[0].Kind {
+	case domain.NeedMessage:
 		return s.History.Load(ctx, partition, needs)
+	case domain.NeedKey:
+		return s.keys.load(ctx, s.State.LoadAcross, partition, needs)
 	}
-	return s.State.Load(ctx, partition, needs)
+	return s.streams.load(ctx, s.State.LoadAcross, partition, needs)
 }
 
 // Receipts returns the outcomes of a partition's recent commands.

@@ -49,7 +49,13 @@ func (w wanted) streams() (streams arrays) {
 // Load answers needs in their order, in one round trip. Streams come from one snapshot.
 // The checkpoint is the partition's offset, and is no newer than any of the facts.
 func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) (facts []domain.Fact, checkpoint int64, err error) {
-	facts = make([]domain.Fact, len(needs))
+	facts, checkpoints, err := s.LoadAcross(ctx, []int32{partition}, needs)
+	return facts, checkpoints[partition], err
+}
+
+// LoadAcross is Load for the needs of several partitions.
+func (s *Store) LoadAcross(ctx context.Context, partitions []int32, needs []domain.Need) (facts []domain.Fact, checkpoints map[int32]int64, err error) {
+	facts, checkpoints = make([]domain.Fact, len(needs)), make(map[int32]int64, len(partitions))
 	bySort, hasStreams := map[sortOfFact]wanted{}, false
 	for i, need := range needs {
 		sort := sortOfFact{need: need.Kind}
@@ -57,14 +63,20 @@ func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) 
 			sort.stream, hasStreams = need.Stream.Kind, true
 		}
 		if loaders[sort] == nil {
-			return nil, 0, fmt.Errorf("the state projection has no facts of kind %d about a stream of %v", need.Kind, need.Stream.Kind)
+			return nil, nil, fmt.Errorf("the state projection has no facts of kind %d about a stream of %v", need.Kind, need.Stream.Kind)
 		}
 		facts[i].Need = need
 		bySort[sort] = append(bySort[sort], &facts[i])
 	}
 	queue := func(b *pgx.Batch) {
 		// First, since without a snapshot each statement may see more than the one before.
-		b.Queue(`SELECT next_offset FROM checkpoints WHERE partition = $1`, partition).QueryRow(into(&checkpoint))
+		b.Queue(`SELECT partition, next_offset FROM checkpoints WHERE partition = ANY ($1)`, partitions).Query(eachRow(func(row pgx.Row) error {
+			var partition int32
+			var offset int64
+			err := row.Scan(&partition, &offset)
+			checkpoints[partition] = offset
+			return err
+		}))
 		for sort, w := range bySort {
 			loaders[sort](b, w)
 		}
@@ -74,9 +86,14 @@ func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) 
 		read = inSnapshot
 	}
 	if err := read(ctx, s.core, queue); err != nil {
-		return nil, 0, fmt.Errorf("load from Postgres: %w", err)
+		return nil, nil, fmt.Errorf("load from Postgres: %w", err)
 	}
-	return facts, checkpoint, nil
+	for _, partition := range partitions {
+		if _, found := checkpoints[partition]; !found {
+			return nil, nil, fmt.Errorf("load from Postgres: partition %d has no checkpoint", partition)
+		}
+	}
+	return facts, checkpoints, nil
 }
 
 // pipelined runs statements in one round trip, and one implicit transaction.
