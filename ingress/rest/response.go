@@ -32,16 +32,10 @@ func Created(body any) Response { return Response{Status: http.StatusCreated, Bo
 func NoContent() Response { return Response{Status: http.StatusNoContent} }
 
 func (r Response) write(w http.ResponseWriter) {
-	body, raw := r.Body.([]byte)
-	if !raw && r.Body != nil {
-		var text bytes.Buffer
-		encoder := json.NewEncoder(&text)
-		encoder.SetEscapeHTML(false)
-		if err := encoder.Encode(r.Body); err != nil {
-			envelope(http.StatusInternalServerError, errorBody{Code: "INTERNAL_ERROR", Message: "the answer could not be encoded"}).write(w)
-			return
-		}
-		body = text.Bytes()
+	body, err := encode(r.Body)
+	if err != nil {
+		envelope(http.StatusInternalServerError, errorBody{Code: "INTERNAL_ERROR", Message: "the answer could not be encoded"}).write(w)
+		return
 	}
 	h := w.Header()
 	h.Set("Cache-Control", "no-store")
@@ -53,6 +47,24 @@ func (r Response) write(w http.ResponseWriter) {
 	maps.Copy(h, r.Header)
 	w.WriteHeader(r.Status)
 	_, _ = w.Write(body) // a failure means that the client is gone, and there is nobody to tell
+}
+
+func encode(body any) ([]byte, error) {
+	switch body := body.(type) {
+	case nil:
+		return nil, nil
+	case []byte:
+		return body, nil
+	case jsonio.Fields, jsonio.List:
+		// The encoder would parse all of it once more.
+		text, err := body.(json.Marshaler).MarshalJSON()
+		return append(text, '\n'), err
+	}
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(body)
+	return text.Bytes(), err
 }
 
 // Time is nanoseconds since the Unix epoch, shown as in every protocol.

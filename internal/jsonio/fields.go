@@ -26,3 +26,16 @@ func escapeLineBreaks(json []byte) []byte {
 	json = bytes.ReplaceAll(json, []byte("\u2028"), []byte(`\u2028`))
 	return bytes.ReplaceAll(json, []byte("\u2029"), []byte(`\u2029`))
 }
+
+// List is a JSON array of objects.
+type List []Fields
+
+// MarshalJSON returns the array.
+func (l List) MarshalJSON() ([]byte, error) {
+	w := Writer{buf: make([]byte, 0, (len(l)+1)*typicalFrame*3/2)}
+	w.Array("")
+	for _, f := range l {
+		w.Begin().Fields(f).End()
+	}
+	return escapeLineBreaks(w.EndArray().Bytes()), nil
+}

@@ -4,12 +4,15 @@ import (
 	"slices"
 	"strconv"
 	"time"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
 
 // timeLayout has a fixed width, so that times sort as text, and no more digits than Python reads.
 const timeLayout = "2006-01-02T15:04:05.000000Z"
+
+const typicalFrame = 256
 
 // FormatTime returns an RFC 3339 time in UTC, cut to exactly six fractional digits.
 func FormatTime(unixNanos int64) string { return time.Unix(0, unixNanos).UTC().Format(timeLayout) }
@@ -135,7 +138,6 @@ func (w *Writer) Raw(name string, json []byte) *Writer {
 
 // lead returns the buffer followed by the comma and the name that the next value needs.
 func (w *Writer) lead(name string) []byte {
-	const typicalFrame = 256
 	buf := w.buf
 	if len(buf) == 0 {
 		return slices.Grow(buf, typicalFrame)
@@ -155,7 +157,21 @@ func (w *Writer) close(bracket byte) *Writer {
 	return w
 }
 
+// plain marks the bytes that a JSON string holds as they are, whatever surrounds them.
+var plain = func() (table [256]bool) {
+	for b := ' '; b < utf8.RuneSelf; b++ {
+		table[b] = b != '"' && b != '\\'
+	}
+	return table
+}()
+
 func appendQuoted(buf []byte, s string) []byte {
-	buf, _ = jsontext.AppendQuote(buf, s) // the error only says that U+FFFD was put in
-	return buf
+	// Names and ids are always plain, and this loop is several times as quick as the library's.
+	for i := range len(s) {
+		if !plain[s[i]] {
+			buf, _ = jsontext.AppendQuote(buf, s) // the error only says that U+FFFD was put in
+			return buf
+		}
+	}
+	return append(append(append(buf, '"'), s...), '"')
 }
