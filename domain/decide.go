@@ -26,7 +26,12 @@ func Decide(s *State, cmd *pb.Command, now int64, limits Limits) Outcome {
 		return Outcome{Reply: RefusalReply(err)}
 	case len(d.events) > 0 && !cmd.DryRun:
 		rec := &pb.Record{CommandId: cmd.Id, TenantId: cmd.TenantId, Events: d.events}
-		return Outcome{Record: rec, Reply: &pb.Reply{Receipt: ReceiptOf(rec)}}
+		reply = &pb.Reply{Receipt: ReceiptOf(rec)}
+		if cmd.GetCreateRoom() != nil {
+			reply.Room = d.events[0].GetRoomCreated().Room.CloneVT()
+			reply.Room.Version = d.events[0].Version
+		}
+		return Outcome{Record: rec, Reply: reply}
 	case reply == nil:
 		reply = unchanged(cmd.Target, 0)
 	}

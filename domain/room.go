@@ -27,20 +27,26 @@ func (d *decision) resolve(name roomName) (*room, error) {
 	}
 }
 
+// CheckNewRoom gives the refusals of a valid CreateRoom that need no state. The only other one is that
+// a DM exists, and then its users do too.
+func CheckNewRoom(cmd *pb.Command, limits Limits) error {
+	d := &decision{cmd: cmd, limits: limits}
+	ids := distinct(cmd.GetCreateRoom().GetUserIds())
+	if !d.byTenant() && !slices.Contains(ids, cmd.UserId) {
+		return &Error{Code: CodeForbidden, Field: "members", Message: "members must include you"}
+	}
+	return d.checkRoomSize(len(ids))
+}
+
 func (d *decision) createRoom(c *pb.CreateRoom) error {
-	ids := distinct(c.UserIds)
-	admin := d.cmd.UserId
+	if err := CheckNewRoom(d.cmd, d.limits); err != nil {
+		return err
+	}
+	ids, admin := distinct(c.UserIds), d.cmd.UserId
 	if !slices.Contains(ids, admin) {
-		if !d.byTenant() {
-			return &Error{Code: CodeForbidden, Field: "members", Message: "members must include you"}
-		}
-		admin = ""
-		if len(ids) > 0 {
+		if admin = ""; len(ids) > 0 {
 			admin = ids[0]
 		}
-	}
-	if err := d.checkRoomSize(len(ids)); err != nil {
-		return err
 	}
 	r, err := d.resolve(newRoomName(d.cmd, c))
 	if err != nil {

@@ -6,6 +6,7 @@
 package ingress
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -77,9 +78,7 @@ func (g *Gateway) Submit(cmd *pb.Command, done func(*pb.Reply, error)) {
 func (g *Gateway) Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
 	if unknown := g.unknown(cmd.TenantId, domain.Mentions(cmd)); len(unknown) > 0 {
 		// Users come before their memberships, and a command that is refused must not leave any behind.
-		trial := cmd.CloneVT()
-		trial.DryRun = true
-		if _, err := g.DoAll(ctx, []*pb.Command{trial}); err != nil {
+		if err := g.try(ctx, cmd); err != nil {
 			return nil, err
 		}
 		if err := g.mention(ctx, cmd.TenantId, unknown); err != nil {
@@ -91,6 +90,17 @@ func (g *Gateway) Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
 		return nil, err
 	}
 	return replies[0], nil
+}
+
+// try says whether a command would be refused.
+func (g *Gateway) try(ctx context.Context, cmd *pb.Command) error {
+	if cmd.GetCreateRoom() != nil {
+		return cmp.Or(domain.Validate(cmd, g.cfg.Limits), domain.CheckNewRoom(cmd, g.cfg.Limits))
+	}
+	trial := cmd.CloneVT()
+	trial.DryRun = true
+	_, err := g.DoAll(ctx, []*pb.Command{trial})
+	return err
 }
 
 // DoAll runs commands that mention no new users, side by side. It returns at the first refusal.

@@ -86,7 +86,10 @@ func (a *API) createRoom(c *Call) (Response, error) {
 	if err != nil {
 		return Response{}, err
 	}
-	// The creator need not be a member.
+	if created.Room != nil {
+		return Created(showRoom(created.Room)), nil
+	}
+	// After a handover there is only the receipt. The creator need not be a member.
 	reply, err := a.Gateway.Room(c.Context(), domain.Backend(c.Caller.Tenant), created.Receipt.StreamId)
 	return Created(showRoom(reply.GetRoom())), AfterCreating(created.Receipt.StreamId, err)
 }
