@@ -25,6 +25,9 @@ func GetTenant() *pb.Command {
 	return &pb.Command{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}
 }
 
+// GetUser returns the body of the command that reads a user.
+func GetUser() *pb.Command { return &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}} }
+
 // GetRoom returns the body of the command that reads a room, with the caller's membership.
 func GetRoom() *pb.Command { return &pb.Command{Body: &pb.Command_GetRoom{GetRoom: &pb.GetRoom{}}} }
 

@@ -14,7 +14,7 @@ const mentionsAtOnce = 2000
 // User returns a user, who exists from this mention on.
 func (g *Gateway) User(ctx context.Context, tenant, id string) (*pb.User, error) {
 	get := func() (*pb.Reply, error) {
-		return g.Do(ctx, domain.Backend(tenant).On(id, &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}))
+		return g.Do(ctx, domain.Backend(tenant).On(id, domain.GetUser()))
 	}
 	reply, err := get()
 	if domain.HasCode(err, domain.CodeNotFound) {

@@ -10,5 +10,6 @@
 //	memory.go     keeps what the projections lack, and evicts the rest
 //
 // term.go runs a sequencer on a goroutine, and owners.go keeps a term open for each assigned partition.
+// leases.go lets other nodes keep a tenant or a user for a moment.
 // The package knows no wire protocol, and reaches Kafka and the databases through interfaces.
 package owner

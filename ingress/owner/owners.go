@@ -40,6 +40,7 @@ type Owners struct {
 	Config
 	budget     budget
 	projected  atomic.Pointer[[]eventlog.Position]
+	leasing    atomic.Bool
 	complaints rate.Sometimes
 
 	mu    sync.Mutex
@@ -152,6 +153,7 @@ func (o *Owners) serve(ctx context.Context, partition int32, s *seat) (err error
 	ownedPartitions.Inc()
 	defer ownedPartitions.Dec()
 	o.Logger.Debug("claimed a partition", "partition", partition, "epoch", t.seq.stamp.Epoch)
+	t.leases = newLeases(time.Now())
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	o.mu.Lock()
 	s.term = t

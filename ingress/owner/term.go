@@ -29,7 +29,9 @@ var errHandedOver = errors.New("handed over")
 type Term struct {
 	owners    *Owners
 	partition int32
-	seq       *sequencer // only run's goroutine touches it
+	// Only run's goroutine touches these.
+	seq    *sequencer
+	leases leases
 
 	ctx     context.Context // ends with the term
 	cancel  context.CancelFunc
@@ -53,8 +55,9 @@ type landing struct {
 	err           error
 }
 
-// Submit does not block. done is called at most once, on the term's goroutine, and must not block.
+// Submit does not block. done is called at most once, and must not block.
 func (t *Term) Submit(cmd *pb.Command, done func(*pb.Reply)) {
+	done = t.withLeases(cmd, done)
 	t.post(func(in *inbox) { in.requests = append(in.requests, request{cmd, done}) })
 }
 
@@ -121,6 +124,7 @@ func (t *Term) run(assigned context.Context) error {
 			spare = t.step(spare, drained == nil)
 		case <-ticker.C:
 			t.seq.tick(t.owners.projectedOffset(t.partition), time.Now())
+			t.leases.sweep(time.Now())
 			t.holding.Store(len(t.seq.memory.unprojected) > 0)
 		case <-revoked:
 			revoked, drained = nil, time.After(drainTimeout)

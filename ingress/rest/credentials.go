@@ -49,16 +49,24 @@ const revocationRounds = 10
 func (a *API) revokeCredentials(c *Call) (Response, error) {
 	id := c.PathValue("user_id")
 	for range revocationRounds {
-		reply, err := c.Do(id, &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}})
-		if err != nil || len(reply.User.Credentials) == 0 {
-			return NoContent(), err
+		reply, err := c.Do(id, domain.GetUser())
+		if err != nil {
+			return Response{}, err
 		}
-		revocations := Each(reply.User.Credentials, func(held *pb.Credential) *pb.Command {
+		held := reply.User.Credentials
+		if len(held) == 0 {
+			// Another call's revocation may not be in force everywhere yet. One that finds nothing waits for it.
+			held = []*pb.Credential{{Id: "none"}}
+		}
+		revocations := Each(held, func(held *pb.Credential) *pb.Command {
 			return c.Caller.On(id, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: &pb.RevokeCredential{Id: held.Id}}})
 		})
 		// One that is not found has been revoked by another call.
 		if _, err := a.Gateway.DoAll(c.Context(), revocations); err != nil && !domain.HasCode(err, domain.CodeNotFound) {
 			return Response{}, err
+		}
+		if len(reply.User.Credentials) == 0 {
+			return NoContent(), nil
 		}
 	}
 	return Response{}, domain.Refuse(domain.CodeUnavailable, "this user keeps getting new credentials; try again")

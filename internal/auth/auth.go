@@ -1,8 +1,8 @@
 // Package auth finds out who is calling, and issues credentials.
 //
 // Every credential names its tenant, so it is checked against the tenant and the user as their
-// partitions' owners have them now. There is no cache to go stale: a revocation holds on every node
-// as soon as it is acknowledged. What a caller may do is the domain's business.
+// partitions' owners have them. A node keeps those only under a lease (lease.go), so a revocation holds
+// on every node as soon as it is acknowledged. What a caller may do is the domain's business.
 package auth
 
 import (
@@ -13,6 +13,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/maypok86/otter/v2"
 
 	"github.com/roomlog/roomlog/domain"
 	"github.com/roomlog/roomlog/internal/seal"
@@ -46,6 +48,7 @@ type Authenticator struct {
 	cfg        Config
 	signingKey []byte
 	keySets    *keySets
+	leases     *otter.Cache[domain.Stream, lease]        // nil to ask every time
 	allow      func(tenant string, perSecond int64) bool // nil for no rate limit
 }
 
@@ -53,7 +56,7 @@ type Authenticator struct {
 func New(cfg Config) *Authenticator {
 	mac := hmac.New(sha256.New, []byte(cfg.ClusterSecret))
 	mac.Write([]byte("roomlog token"))
-	return &Authenticator{cfg: cfg, signingKey: mac.Sum(nil), keySets: newKeySets(cfg.Client)}
+	return &Authenticator{cfg: cfg, signingKey: mac.Sum(nil), keySets: newKeySets(cfg.Client), leases: newLeases()}
 }
 
 // Metered returns an Authenticator that also refuses, with domain.CodeRateLimited, a caller whose
@@ -92,7 +95,7 @@ func (a *Authenticator) tenant(ctx context.Context, id string, refusal error) (*
 	if !isTenantID(id) {
 		return nil, refusal
 	}
-	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(id).On("", domain.GetTenant()))
+	reply, err := a.read(ctx, domain.Backend(id).On("", domain.GetTenant()))
 	if domain.HasCode(err, domain.CodeNotFound) {
 		return nil, refusal
 	}

@@ -37,6 +37,10 @@ func (a *Authenticator) OpenDeviceSession(ctx context.Context, id *Identity, dev
 }
 
 func (a *Authenticator) issue(ctx context.Context, id *Identity, prefix, device string) (keyID, secret string, err error) {
+	// Under a lease, a credential that is being revoked could always be traded for the next in time.
+	if _, err := a.Metered(nil).Recheck(ctx, id); err != nil {
+		return "", "", err
+	}
 	keyID = "key_" + randomHex(12)
 	secret = prefix + strings.TrimPrefix(id.Tenant, tenantPrefix) + randomHex(secretBytes) +
 		base64.RawURLEncoding.EncodeToString([]byte(id.User))
@@ -58,16 +62,30 @@ func (a *Authenticator) credential(ctx context.Context, secret string) (*Identit
 	if err != nil {
 		return nil, err
 	}
-	// Not Directory.User: a name in an unchecked credential must not bring a user into being.
-	reply, err := a.cfg.Directory.Do(ctx, domain.Backend(t.Id).On(string(user), &pb.Command{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}))
-	if err != nil && domain.AsError(err).Retryable() {
+	reply, held, err := a.findCredential(ctx, t.Id, string(user), secret)
+	if held == nil && err == nil && reply.GetLease() > 0 {
+		reply, held, err = a.unleased().findCredential(ctx, t.Id, string(user), secret) // it may be newer than the lease
+	}
+	if err != nil {
 		return nil, err
+	} else if held == nil {
+		return nil, errCredential
+	}
+	caller := domain.Caller{User: string(user), Authority: pb.Authority_AUTHORITY_USER}
+	return a.admit(ctx, Identity{Caller: caller, basis: basis{onCredential, held.Id}}, t, reply.User)
+}
+
+// findCredential returns the answer about a user, and their credential with this secret, if any.
+func (a *Authenticator) findCredential(ctx context.Context, tenant, user, secret string) (*pb.Reply, *pb.Credential, error) {
+	// Not a.user: a name in an unchecked credential must not bring a user into being.
+	reply, err := a.read(ctx, domain.Backend(tenant).On(user, domain.GetUser()))
+	if err != nil && domain.AsError(err).Retryable() {
+		return nil, nil, err
 	}
 	for _, held := range reply.GetUser().GetCredentials() {
 		if matches(secret, held.Hash) {
-			caller := domain.Caller{User: string(user), Authority: pb.Authority_AUTHORITY_USER}
-			return a.admit(ctx, Identity{Caller: caller, basis: basis{onCredential, held.Id}}, t, reply.User)
+			return reply, held, nil
 		}
 	}
-	return nil, errCredential
+	return reply, nil, nil
 }

@@ -77,7 +77,7 @@ func (a *Authenticator) admit(ctx context.Context, id Identity, t *pb.Tenant, u 
 		return &id, nil
 	}
 	if u == nil {
-		if u, err = a.cfg.Directory.User(ctx, t.Id, id.User); err != nil {
+		if u, err = a.user(ctx, t.Id, id.User); err != nil {
 			return nil, err
 		}
 	}
@@ -97,8 +97,10 @@ func (id Identity) withProfile(profile *pb.Profile, version int64) *Identity {
 	return &id
 }
 
-// Recheck reads the tenant and the user again, and returns the identity as it now stands.
+// Recheck asks the owners of the tenant and the user, and returns the identity as it now stands. It
+// sees a revocation that is in the log, even one whose answer still waits for leases to end.
 func (a *Authenticator) Recheck(ctx context.Context, id *Identity) (*Identity, error) {
+	a = a.unleased()
 	t, err := a.tenant(ctx, id.Tenant, errRevoked)
 	if err != nil {
 		return nil, err

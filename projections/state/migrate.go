@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -25,7 +26,8 @@ func migrationsOf(schema string) []migrations {
 	return []migrations{{postgres.Projected, schema}, {postgres.Volatile, volatileSchema}}
 }
 
-// Migrate creates or upgrades the tables. Several nodes may run it at once.
+// Migrate creates the tables, or upgrades them as far as the last release can still use them.
+// FinishUpgrade does the rest. Several nodes may run it at once.
 func Migrate(ctx context.Context, url string) error { return migrateSchema(ctx, url, liveSchema) }
 
 // migrateSchema is Migrate with the projected tables in any schema.
@@ -54,8 +56,12 @@ func migrateSchema(ctx context.Context, url, schema string) error {
 	if err := checkMigrated(ctx, conn, schema); !errors.Is(err, errNotMigrated) {
 		return err
 	}
+	upTo, err := versionToReach(ctx, conn)
+	if err != nil {
+		return fmt.Errorf("look at the Postgres database: %w", err)
+	}
 	for _, m := range migrationsOf(schema) {
-		if err := m.apply(ctx, conn); err != nil {
+		if err := m.apply(ctx, conn, upTo); err != nil {
 			return fmt.Errorf("migrate the Postgres schema %s: %w", m.schema, err)
 		}
 	}
@@ -65,7 +71,8 @@ func migrateSchema(ctx context.Context, url, schema string) error {
 	return nil
 }
 
-func (m migrations) apply(ctx context.Context, conn *pgx.Conn) error {
+// apply runs the migrations. Those of the projected tables stop after the version upTo.
+func (m migrations) apply(ctx context.Context, conn *pgx.Conn, upTo int64) error {
 	// CREATE SCHEMA IF NOT EXISTS needs the right to create one even if an administrator has done it.
 	var exists bool
 	if err := conn.QueryRow(ctx, `SELECT to_regnamespace($1) IS NOT NULL`, quoted(m.schema)).Scan(&exists); err != nil {
@@ -89,7 +96,10 @@ func (m migrations) apply(ctx context.Context, conn *pgx.Conn) error {
 	if err != nil {
 		return err
 	}
-	_, err = provider.Up(ctx)
+	if m.dir != postgres.Projected {
+		upTo = math.MaxInt64
+	}
+	_, err = provider.UpTo(ctx, upTo)
 	return err
 }
 
@@ -129,7 +139,7 @@ func checkMigrated(ctx context.Context, db rowQuerier, schema string) error {
 		case have > want:
 			return fmt.Errorf("the Postgres schema %s was migrated to version %d by a later roomlog, and this one knows "+
 				"up to version %d: upgrade this node", m.schema, have, want)
-		case have < want:
+		case have < want && (m.dir != postgres.Projected || have < sharedVersion):
 			verdict = errNotMigrated
 		}
 	}

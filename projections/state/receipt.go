@@ -16,6 +16,8 @@ import (
 // than receipts are kept, because it compares the clocks of two nodes.
 const staleAfter = time.Hour
 
+// The statements take the columns by their places, since the last is renamed when an upgrade is finished.
+
 func (s *Store) planReceipts(p *plan, batches []projections.Batch) {
 	oldest := time.Now().Add(-staleAfter).UnixNano()
 	var rows arrays
@@ -31,7 +33,8 @@ func (s *Store) planReceipts(p *plan, batches []projections.Batch) {
 		}
 	}
 	rows.queue(p.Batch, `
-		INSERT INTO receipts (partition, next_offset, entries) SELECT * FROM unnest($1::integer[], $2::bigint[], $3::bytea[])`)
+		INSERT INTO receipts
+		SELECT partition, next_offset, now(), outcomes FROM unnest($1::integer[], $2::bigint[], $3::bytea[]) u (partition, next_offset, outcomes)`)
 	s.receiptPruning.queue(p.Batch, "receipts", "stored_at < now() - interval '3 minutes'")
 }
 
@@ -40,7 +43,8 @@ func (s *Store) planReceipts(p *plan, batches []projections.Batch) {
 func (s *Store) Receipts(ctx context.Context, partition int32) ([]*pb.Receipts_Entry, error) {
 	// Decoding into the same message appends to its entries.
 	var all pb.Receipts
-	rows, _ := s.core.Query(ctx, `SELECT entries FROM receipts WHERE partition = $1 ORDER BY next_offset`, partition)
+	rows, _ := s.core.Query(ctx, `
+		SELECT outcomes FROM receipts r (partition, next_offset, stored_at, outcomes) WHERE partition = $1 ORDER BY next_offset`, partition)
 	if _, err := pgx.ForEachRow(rows, []any{decoder(all.UnmarshalVT)}, func() error { return nil }); err != nil {
 		return nil, fmt.Errorf("read receipts from Postgres: %w", err)
 	}

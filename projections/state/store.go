@@ -94,6 +94,7 @@ func parseURL(url string) (*pgxpool.Config, error) {
 	if cfg.PingTimeout == 0 {
 		cfg.PingTimeout = defaultPingTimeout
 	}
+	cfg.ConnConfig.AfterConnect = markSession
 	params := cfg.ConnConfig.RuntimeParams
 	params["client_encoding"] = "UTF8"
 	if params["application_name"] == "" {

@@ -55,7 +55,7 @@ func TestNodesMigrateAtOnceAndRefuseASchemaOfAnotherVersion(t *testing.T) {
 		wantError(t, openError(t, url), "by a later roomlog")
 		exec(t, s, `DELETE FROM `+versions+` WHERE version_id = 9999`)
 	}
-	exec(t, s, `DELETE FROM goose_db_version WHERE version_id = (SELECT max(version_id) FROM goose_db_version)`)
+	exec(t, s, `DELETE FROM goose_db_version WHERE version_id > 0`)
 	wantError(t, openError(t, url), "run `roomlog migrate`")
 }
 

@@ -90,6 +90,8 @@ type Command struct {
 	Target string `protobuf:"bytes,5,opt,name=target,proto3" json:"target,omitempty"`
 	// Only say whether the command would be refused.
 	DryRun bool `protobuf:"varint,15,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// With GetTenant or GetUser: the asker would like to go by the answer for a while.
+	WantsLease bool `protobuf:"varint,16,opt,name=wants_lease,json=wantsLease,proto3" json:"wants_lease,omitempty"`
 	// Types that are valid to be assigned to Body:
 	//
 	//	*Command_PostMessage
@@ -210,6 +212,13 @@ func (x *Command) GetTarget() string {
 func (x *Command) GetDryRun() bool {
 	if x != nil {
 		return x.DryRun
+	}
+	return false
+}
+
+func (x *Command) GetWantsLease() bool {
+	if x != nil {
+		return x.WantsLease
 	}
 	return false
 }
@@ -3214,14 +3223,16 @@ var File_roomlog_v1_command_proto protoreflect.FileDescriptor
 const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\n" +
 	"\x18roomlog/v1/command.proto\x12\n" +
-	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x18roomlog/v1/webhook.proto\"\xc3\x17\n" +
+	"roomlog.v1\x1a\x19roomlog/v1/campaign.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x18roomlog/v1/webhook.proto\"\xe4\x17\n" +
 	"\aCommand\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x1b\n" +
 	"\ttenant_id\x18\x02 \x01(\tR\btenantId\x12\x17\n" +
 	"\auser_id\x18\x03 \x01(\tR\x06userId\x123\n" +
 	"\tauthority\x18\x04 \x01(\x0e2\x15.roomlog.v1.AuthorityR\tauthority\x12\x16\n" +
 	"\x06target\x18\x05 \x01(\tR\x06target\x12\x17\n" +
-	"\adry_run\x18\x0f \x01(\bR\x06dryRun\x12<\n" +
+	"\adry_run\x18\x0f \x01(\bR\x06dryRun\x12\x1f\n" +
+	"\vwants_lease\x18\x10 \x01(\bR\n" +
+	"wantsLease\x12<\n" +
 	"\fpost_message\x18\x06 \x01(\v2\x17.roomlog.v1.PostMessageH\x00R\vpostMessage\x123\n" +
 	"\tmark_read\x18\a \x01(\v2\x14.roomlog.v1.MarkReadH\x00R\bmarkRead\x12B\n" +
 	"\x0emark_delivered\x18\b \x01(\v2\x19.roomlog.v1.MarkDeliveredH\x00R\rmarkDelivered\x12<\n" +

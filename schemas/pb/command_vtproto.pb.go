@@ -29,6 +29,7 @@ func (m *Command) CloneVT() *Command {
 	r.Authority = m.Authority
 	r.Target = m.Target
 	r.DryRun = m.DryRun
+	r.WantsLease = m.WantsLease
 	if rhs := m.Id; rhs != nil {
 		tmpBytes := make([]byte, len(rhs))
 		copy(tmpBytes, rhs)
@@ -1387,6 +1388,9 @@ func (this *Command) EqualVT(that *Command) bool {
 		return false
 	}
 	if this.DryRun != that.DryRun {
+		return false
+	}
+	if this.WantsLease != that.WantsLease {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -3611,6 +3615,18 @@ func (m *Command) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 			return 0, err
 		}
 		i -= size
+	}
+	if m.WantsLease {
+		i--
+		if m.WantsLease {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x80
 	}
 	if m.DryRun {
 		i--
@@ -6719,6 +6735,9 @@ func (m *Command) SizeVT() (n int) {
 	if m.DryRun {
 		n += 2
 	}
+	if m.WantsLease {
+		n += 3
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -8473,6 +8492,26 @@ func (m *Command) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			m.DryRun = bool(v != 0)
+		case 16:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field WantsLease", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.WantsLease = bool(v != 0)
 		case 20:
 			if wireType != 2 {
 				return fmt.Errorf("proto: wrong wireType = %d for field CreateRoom", wireType)

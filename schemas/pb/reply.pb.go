@@ -30,7 +30,11 @@ type Reply struct {
 	Receipt *Receipt               `protobuf:"bytes,2,opt,name=receipt,proto3" json:"receipt,omitempty"`
 	Tenant  *Tenant                `protobuf:"bytes,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
 	User    *User                  `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
+	// For so many nanoseconds from before the question, no change to that tenant or user will be
+	// acknowledged, except a new credential.
+	Lease int64 `protobuf:"varint,16,opt,name=lease,proto3" json:"lease,omitempty"`
 	// Every query about a room gives the room, and the caller's own membership.
+	// CreateRoom may give the room too.
 	Room        *Room   `protobuf:"bytes,5,opt,name=room,proto3" json:"room,omitempty"`
 	Member      *Member `protobuf:"bytes,6,opt,name=member,proto3" json:"member,omitempty"`
 	MemberCount int64   `protobuf:"varint,7,opt,name=member_count,json=memberCount,proto3" json:"member_count,omitempty"`
@@ -107,6 +111,13 @@ func (x *Reply) GetUser() *User {
 		return x.User
 	}
 	return nil
+}
+
+func (x *Reply) GetLease() int64 {
+	if x != nil {
+		return x.Lease
+	}
+	return 0
 }
 
 func (x *Reply) GetRoom() *Room {
@@ -445,12 +456,13 @@ var File_roomlog_v1_reply_proto protoreflect.FileDescriptor
 const file_roomlog_v1_reply_proto_rawDesc = "" +
 	"\n" +
 	"\x16roomlog/v1/reply.proto\x12\n" +
-	"roomlog.v1\x1a\x16roomlog/v1/event.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\x1a\x18roomlog/v1/webhook.proto\"\xed\x04\n" +
+	"roomlog.v1\x1a\x16roomlog/v1/event.proto\x1a\x18roomlog/v1/message.proto\x1a\x1droomlog/v1/notification.proto\x1a\x15roomlog/v1/room.proto\x1a\x17roomlog/v1/tenant.proto\x1a\x15roomlog/v1/user.proto\x1a\x18roomlog/v1/webhook.proto\"\x83\x05\n" +
 	"\x05Reply\x12-\n" +
 	"\arefusal\x18\x01 \x01(\v2\x13.roomlog.v1.RefusalR\arefusal\x12-\n" +
 	"\areceipt\x18\x02 \x01(\v2\x13.roomlog.v1.ReceiptR\areceipt\x12*\n" +
 	"\x06tenant\x18\x03 \x01(\v2\x12.roomlog.v1.TenantR\x06tenant\x12$\n" +
-	"\x04user\x18\x04 \x01(\v2\x10.roomlog.v1.UserR\x04user\x12$\n" +
+	"\x04user\x18\x04 \x01(\v2\x10.roomlog.v1.UserR\x04user\x12\x14\n" +
+	"\x05lease\x18\x10 \x01(\x03R\x05lease\x12$\n" +
 	"\x04room\x18\x05 \x01(\v2\x10.roomlog.v1.RoomR\x04room\x12*\n" +
 	"\x06member\x18\x06 \x01(\v2\x12.roomlog.v1.MemberR\x06member\x12!\n" +
 	"\fmember_count\x18\a \x01(\x03R\vmemberCount\x12#\n" +

@@ -28,6 +28,7 @@ func (m *Reply) CloneVT() *Reply {
 	r.Receipt = m.Receipt.CloneVT()
 	r.Tenant = m.Tenant.CloneVT()
 	r.User = m.User.CloneVT()
+	r.Lease = m.Lease
 	r.Room = m.Room.CloneVT()
 	r.Member = m.Member.CloneVT()
 	r.MemberCount = m.MemberCount
@@ -281,6 +282,9 @@ func (this *Reply) EqualVT(that *Reply) bool {
 	if !this.Outbox.EqualVT(that.Outbox) {
 		return false
 	}
+	if this.Lease != that.Lease {
+		return false
+	}
 	return string(this.unknownFields) == string(that.unknownFields)
 }
 
@@ -437,6 +441,13 @@ func (m *Reply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.Lease != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Lease))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x80
 	}
 	if m.Outbox != nil {
 		size, err := m.Outbox.MarshalToSizedBufferVT(dAtA[:i])
@@ -900,6 +911,9 @@ func (m *Reply) SizeVT() (n int) {
 	if m.Outbox != nil {
 		l = m.Outbox.SizeVT()
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if m.Lease != 0 {
+		n += 2 + protohelpers.SizeOfVarint(uint64(m.Lease))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1562,6 +1576,25 @@ func (m *Reply) UnmarshalVT(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 16:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Lease", wireType)
+			}
+			m.Lease = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Lease |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

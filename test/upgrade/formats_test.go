@@ -63,7 +63,7 @@ func compatCheckDatabases(t *testing.T, f frozen.Format, c *harness.Cluster) {
 	must(t, err)
 	id := topics[topic.Name].ID
 	f.Restore(t, c.Postgres(t), c.ClickHouse(t), hex.EncodeToString(id[:]))
-	c.Run(t, 0, "migrate")
+	c.Run(t, 0, "migrate --finish")
 	compatCheckSchemas(t, c)
 	if report := c.Run(t, 0, "verify").Stdout(); strings.Contains(report, "yet to store") {
 		t.Fatalf("the databases no longer hold all of the log:\n%s", report)

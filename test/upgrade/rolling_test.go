@@ -4,6 +4,7 @@ package upgrade_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/roomlog/roomlog/test/internal/harness"
@@ -46,6 +47,36 @@ func TestReleaseAndThisBuildServeSideBySide(t *testing.T) {
 	equal(t, young.Stop(), 0)
 	talk.round("after this build has left", old)
 	released.Run(t, 0, "verify")
+	c.Run(t, 0, "verify")
+}
+
+func TestReleaseIsShutOutWhenTheUpgradeIsFinished(t *testing.T) {
+	t.Parallel()
+	c := harness.NewCluster(t, "ROOMLOG_RATE_LIMITS=off")
+	released := c.With(releasedBuild(t))
+	old := released.Start(t)
+	tenant := old.NewTenant(t)
+	talk := &conversation{t: t, tenant: tenant, room: harness.NewThreadRoom(tenant.As("cy")), texts: []string{"0"}, keys: map[string]string{}}
+	talk.round("before", old)
+	rooms := harness.RoomPerPartition(tenant)
+	one, two := c.Start(t), c.Start(t)
+	traffic := harness.StartTraffic(t, tenant.As("ann").On(one), rooms)
+	c.Run(t, 1, "migrate --finish", "an older roomlog is still connected")
+
+	equal(t, old.Stop(), 0)
+	c.Run(t, 0, "rebuild")
+	released.Run(t, 0, "migrate")
+	c.Run(t, 0, "migrate --finish")
+	harness.Eventually(t, "both nodes know", func() bool {
+		return strings.Contains(one.Stderr(), "the upgrade is finished") && strings.Contains(two.Stderr(), "the upgrade is finished")
+	})
+	released.Run(t, 1, "serve", "upgrade this node")
+	traffic.Advances("after the upgrade is finished")
+	talk.round("after the upgrade is finished", one, two)
+	wantRevocationsToCross(t, one, two)
+	equal(t, two.Stop(), 0)
+	traffic.Advances("after a handover")
+	traffic.Finish()
 	c.Run(t, 0, "verify")
 }
 

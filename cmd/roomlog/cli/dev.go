@@ -35,7 +35,7 @@ func devCommand() *cobra.Command {
 				return err
 			}
 			defer func() { err = errors.Join(err, stack.Stop()) }()
-			opts := node.Options{Config: cfg, Logger: newLogger(cfg, cmd.ErrOrStderr()), Name: stack.NodeName()}
+			opts := node.Options{Config: cfg, Logger: newLogger(cfg, cmd.ErrOrStderr()), Name: stack.NodeName(), Alone: true}
 			return runNode(cmd.Context(), opts, func(n *node.Node) error {
 				return stack.Welcome(cmd.Context(), n.Addr(), demo, cmd.OutOrStdout())
 			})

@@ -7,14 +7,17 @@ import (
 
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
+	"github.com/roomlog/roomlog/projections/state"
 )
 
 func migrateCommand() *cobra.Command {
+	var finish bool
 	cmd := &cobra.Command{
-		Use:     "migrate",
-		Short:   "Create or upgrade the topics and tables",
-		Long:    "Create or upgrade the topics and tables. It is safe to run again, and beside running nodes.",
-		Example: "  roomlog migrate --config roomlog.yaml",
+		Use:   "migrate",
+		Short: "Create or upgrade the topics and tables",
+		Long: "Create or upgrade the topics and tables. It is safe to run again, and beside running nodes.\n" +
+			"After an upgrade, add --finish once every node has been replaced. Older nodes cannot be started after that.",
+		Example: "  roomlog migrate --config roomlog.yaml\n  roomlog migrate --finish --config roomlog.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.Load(cmd.Flags())
@@ -27,10 +30,23 @@ func migrateCommand() *cobra.Command {
 			if err := node.Migrate(cmd.Context(), cfg, newLogger(cfg, cmd.ErrOrStderr())); err != nil {
 				return err
 			}
+			if finish {
+				if err := state.FinishUpgrade(cmd.Context(), cfg.PostgresURL); err != nil {
+					return err
+				}
+			}
+			finished, err := state.UpgradeFinished(cmd.Context(), cfg.PostgresURL)
+			if err != nil {
+				return err
+			}
 			fmt.Fprintln(cmd.OutOrStdout(), "The topics and tables are up to date.")
+			if !finished {
+				fmt.Fprintln(cmd.OutOrStdout(), "Older nodes can still use them. Once all are replaced, run `roomlog migrate --finish`.")
+			}
 			return nil
 		},
 	}
+	cmd.Flags().BoolVar(&finish, "finish", false, "end an upgrade, which shuts older nodes out for good; refused while one is connected")
 	config.AddFlags(cmd.Flags(), append([]string{"kafka_replication"}, maintenanceSettings...)...)
 	return cmd
 }

@@ -39,6 +39,8 @@ type Options struct {
 	// Name is the same for each run of one node, so that a restart takes over from its crashed
 	// predecessor at once. By default it is the host's name and the public address.
 	Name string
+	// Alone says that the stores have no other node, so that an upgrade can be finished at once.
+	Alone bool
 }
 
 // Node is a running process's roles.
@@ -46,6 +48,7 @@ type Node struct {
 	cfg    *config.Config
 	logger *slog.Logger
 	self   eventlog.Node
+	alone  bool
 	tasks  *tasks
 
 	public, internal net.Listener
@@ -71,7 +74,7 @@ type Node struct {
 
 // Start returns once the node listens. It can serve once Ready has returned. ctx bounds only the start.
 func Start(ctx context.Context, opts Options) (*Node, error) {
-	n := &Node{cfg: opts.Config, logger: opts.Logger, self: eventlog.Node{Name: opts.Name}, tasks: newTasks()}
+	n := &Node{cfg: opts.Config, logger: opts.Logger, self: eventlog.Node{Name: opts.Name}, alone: opts.Alone, tasks: newTasks()}
 	n.tasks.loop(heap.Pace)
 	// Each step builds on those before it, and stops before them.
 	for _, step := range []func(context.Context) error{
@@ -139,7 +142,10 @@ func (n *Node) connect(ctx context.Context) (err error) {
 		return err
 	}
 	if n.cfg.Migrate {
-		if err := Migrate(ctx, n.cfg, n.logger); err != nil {
+		if err = Migrate(ctx, n.cfg, n.logger); err == nil && n.alone {
+			err = state.FinishUpgrade(ctx, n.cfg.PostgresURL)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -159,7 +165,7 @@ func (n *Node) connect(ctx context.Context) (err error) {
 	return nil
 }
 
-func (n *Node) startOwners(context.Context) error {
+func (n *Node) startOwners(ctx context.Context) error {
 	if !n.cfg.HasRole("ingress") {
 		return nil
 	}
@@ -168,7 +174,7 @@ func (n *Node) startOwners(context.Context) error {
 		Node: n.self.Name, Limits: n.cfg.Limits, CacheBytes: n.cfg.OwnerCacheBytes, Logger: n.logger,
 	})
 	n.tasks.loop(n.owners.WatchProjections)
-	return nil
+	return n.afterUpgrade(ctx, n.owners.AllowLeases)
 }
 
 func (n *Node) startGateway(ctx context.Context) error {

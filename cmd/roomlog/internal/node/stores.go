@@ -9,7 +9,6 @@ import (
 	"github.com/twmb/franz-go/pkg/sasl"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/roomlog/roomlog/internal/config"
 	"github.com/roomlog/roomlog/internal/eventlog"
@@ -57,26 +56,6 @@ func HistoryConfig(cfg *config.Config) history.Config {
 		URL: cfg.ClickHouseURL, Partitions: cfg.KafkaPartitions, Replicated: cfg.ClickHouseReplicated, Cluster: cfg.ClickHouseCluster,
 		CAFile: cfg.ClickHouseTLSCAFile, QueryTimeout: cfg.QueryTimeout, QueryMemoryBytes: cfg.QueryMemoryBytes,
 	}
-}
-
-// Migrate creates or upgrades the topics and the tables.
-func Migrate(ctx context.Context, cfg *config.Config, logger *slog.Logger) error {
-	log, err := OpenLog(cfg, logger)
-	if err != nil {
-		return err
-	}
-	defer log.Close()
-	var all errgroup.Group
-	all.Go(func() error {
-		if err := log.Migrate(ctx); err != nil {
-			return err
-		}
-		_, err := log.Identify(ctx)
-		return err
-	})
-	all.Go(func() error { return state.Migrate(ctx, cfg.PostgresURL) })
-	all.Go(func() error { return history.Migrate(ctx, HistoryConfig(cfg)) })
-	return all.Wait()
 }
 
 // openStores connects to all three stores.

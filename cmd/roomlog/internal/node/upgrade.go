@@ -1,0 +1,59 @@
+package node
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/roomlog/roomlog/internal/config"
+	"github.com/roomlog/roomlog/internal/wait"
+	"github.com/roomlog/roomlog/projections/history"
+	"github.com/roomlog/roomlog/projections/state"
+)
+
+const upgradePollInterval = time.Second
+
+// Migrate creates or upgrades the topics and the tables, as far as the last release can still use them.
+func Migrate(ctx context.Context, cfg *config.Config, logger *slog.Logger) error {
+	log, err := OpenLog(cfg, logger)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	var all errgroup.Group
+	all.Go(func() error {
+		if err := log.Migrate(ctx); err != nil {
+			return err
+		}
+		_, err := log.Identify(ctx)
+		return err
+	})
+	all.Go(func() error { return state.Migrate(ctx, cfg.PostgresURL) })
+	all.Go(func() error { return history.Migrate(ctx, HistoryConfig(cfg)) })
+	return all.Wait()
+}
+
+// afterUpgrade calls begin once the last release has been shut out: before it returns, if that is so already.
+func (n *Node) afterUpgrade(ctx context.Context, begin func()) error {
+	if finished, err := n.stores.State.UpgradeFinished(ctx); err != nil {
+		return err
+	} else if finished {
+		begin()
+		return nil
+	}
+	n.logger.Info("the upgrade is not finished: run `roomlog migrate --finish` once no older node is left")
+	n.tasks.loop(func(ctx context.Context) {
+		for wait.For(ctx, upgradePollInterval) {
+			poll, cancel := context.WithTimeout(ctx, 5*upgradePollInterval)
+			finished, _ := n.stores.State.UpgradeFinished(poll) // an outage is reported by those whom it hurts
+			if cancel(); finished {
+				begin()
+				n.logger.Info("the upgrade is finished")
+				return
+			}
+		}
+	})
+	return nil
+}
