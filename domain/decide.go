@@ -38,13 +38,14 @@ func Decide(s *State, cmd *pb.Command, now int64, limits Limits) Outcome {
 	return Outcome{Reply: reply}
 }
 
-// decision is one command being decided. A handler returns a nil reply when its events say it all.
+// decision is one command being decided, or the marks of one room. A handler returns a nil reply when its events say it all.
 type decision struct {
 	state  *State
 	cmd    *pb.Command
 	now    int64
 	limits Limits
 	events []*pb.Event
+	marked map[string]*cursors // by user
 }
 
 func (d *decision) run() (*pb.Reply, error) {

@@ -34,7 +34,7 @@ func MessageOf(e *pb.Event) *pb.Message {
 // WithMessage returns a copy of an event that posts, edits or deletes a message, holding another
 // state of that message.
 func WithMessage(e *pb.Event, m *pb.Message) *pb.Event {
-	out := &pb.Event{StreamKind: e.StreamKind, StreamId: e.StreamId, Version: e.Version, Time: e.Time, ActorId: e.ActorId}
+	out := envelope(e, e.ActorId)
 	switch e.Body.(type) {
 	case *pb.Event_MessagePosted:
 		out.Body = &pb.Event_MessagePosted{MessagePosted: &pb.MessagePosted{Message: m}}
@@ -44,6 +44,11 @@ func WithMessage(e *pb.Event, m *pb.Message) *pb.Event {
 		out.Body = &pb.Event_MessageDeleted{MessageDeleted: &pb.MessageDeleted{Message: m}}
 	}
 	return out
+}
+
+// envelope returns an event with no body, at the same place in the stream.
+func envelope(e *pb.Event, actorID string) *pb.Event {
+	return &pb.Event{StreamKind: e.StreamKind, StreamId: e.StreamId, Version: e.Version, Time: e.Time, ActorId: actorID}
 }
 
 // NumberTaken returns the integer id that an event gives out, or 0.
@@ -89,10 +94,12 @@ func ReceiptOf(rec *pb.Record) *pb.Receipt {
 		switch body := e.Body.(type) {
 		case *pb.Event_MessagePosted:
 			receipt.Seq, receipt.Time = body.MessagePosted.Message.Seq, body.MessagePosted.Message.CreatedAt
-		case *pb.Event_ReadMarked:
-			receipt.Seq = body.ReadMarked.Seq
-		case *pb.Event_DeliveryMarked:
-			receipt.Seq = body.DeliveryMarked.Seq
+		case *pb.Event_ReadMarked, *pb.Event_DeliveryMarked, *pb.Event_Marks:
+			if read, delivered := MarksOf(e); len(read) > 0 {
+				receipt.Seq = read[0].Seq
+			} else if len(delivered) > 0 {
+				receipt.Seq = delivered[0].Seq
+			}
 		case *pb.Event_SubscriptionAdded:
 			receipt.Seq = body.SubscriptionAdded.Subscription.Id
 		case *pb.Event_NotificationsExpired:
@@ -107,6 +114,9 @@ func ReceiptOf(rec *pb.Record) *pb.Receipt {
 // NeedsReceipt reports whether a record's outcome must be remembered by command id in case the
 // command is forwarded again. A message with a client_message_id is recognised by that instead.
 func NeedsReceipt(rec *pb.Record) bool {
+	if len(rec.CommandId) == 0 {
+		return false
+	}
 	return len(rec.Events) != 1 || MessageOf(rec.Events[0]).GetRevision() != 0 ||
 		MessageOf(rec.Events[0]).GetClientMessageId() == ""
 }

@@ -26,3 +26,11 @@ func ReactionAction(r *pb.ReactionChanged) string {
 	}
 	return "remove"
 }
+
+// ReceiptsName returns the public name of who is shown a room's marks.
+func ReceiptsName(own bool) string {
+	if own {
+		return "own"
+	}
+	return "all"
+}

@@ -122,11 +122,13 @@ func TestOnlyMembersWriteAndCursorsOnlyMoveForward(t *testing.T) {
 				if wrote && !present[actor] {
 					t.Fatalf("an outsider wrote %v", e)
 				}
-				if mark := e.GetReadMarked(); mark != nil {
-					if mark.Seq <= read[actor] {
-						t.Fatalf("%v moves back from %d", e, read[actor])
+				marks, _ := domain.MarksOf(e)
+				for _, mark := range marks {
+					reader := seat{e.StreamId, mark.UserId}
+					if mark.Seq <= read[reader] {
+						t.Fatalf("%v moves back from %d", e, read[reader])
 					}
-					read[actor] = mark.Seq
+					read[reader] = mark.Seq
 				}
 			}
 		}

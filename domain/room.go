@@ -55,7 +55,7 @@ func (d *decision) createRoom(c *pb.CreateRoom) error {
 	if r.exists() {
 		return &Error{Code: CodeConflict, RoomID: r.Id, Message: "this room exists already"}
 	}
-	info := &pb.Room{Kind: c.Kind, Name: nonEmpty(c.Name), Metadata: c.Metadata, OwnerId: admin}
+	info := &pb.Room{Kind: c.Kind, Name: nonEmpty(c.Name), Metadata: c.Metadata, OwnerId: admin, OwnReceipts: c.OwnReceipts}
 	if c.Kind == pb.RoomKind_ROOM_KIND_DM {
 		info.UniqueKey = uniqueKey(ids)
 	}
@@ -90,12 +90,13 @@ func (d *decision) updateRoom(r *room, c *pb.UpdateRoom) error {
 	if c.Metadata != nil {
 		next.Metadata = nonEmpty(c.Metadata)
 	}
+	next.OwnReceipts = or(c.OwnReceipts, next.OwnReceipts)
 	d.setRoom(r, next)
 	return nil
 }
 
 func (r *room) settings() *pb.RoomUpdated {
-	return &pb.RoomUpdated{Name: r.Name, Metadata: r.Metadata, OwnerId: r.OwnerId}
+	return &pb.RoomUpdated{Name: r.Name, Metadata: r.Metadata, OwnerId: r.OwnerId, OwnReceipts: r.OwnReceipts}
 }
 
 func (d *decision) setRoom(r *room, next *pb.RoomUpdated) {

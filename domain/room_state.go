@@ -86,6 +86,18 @@ func (r *room) markRead(userID string, seq, messageTime int64) {
 	}
 }
 
+func (r *room) moveCursors(e *pb.Event) {
+	read, delivered := MarksOf(e)
+	for _, mark := range read {
+		r.markRead(mark.UserId, mark.Seq, mark.MessageTime)
+	}
+	for _, mark := range delivered {
+		if m := r.members[mark.UserId]; m != nil {
+			m.DeliveredSeq = mark.Seq
+		}
+	}
+}
+
 func (r *room) revise(m *pb.Message) {
 	r.Revision = m.Revision
 	if m.Seq == r.lastSeq() {
@@ -100,12 +112,8 @@ func (r *room) apply(e *pb.Event, commandID []byte) {
 		m := body.MessagePosted.Message
 		r.LastMessage = m
 		r.markRead(m.SenderId, m.Seq, m.CreatedAt)
-	case *pb.Event_ReadMarked:
-		r.markRead(body.ReadMarked.UserId, body.ReadMarked.Seq, body.ReadMarked.MessageTime)
-	case *pb.Event_DeliveryMarked:
-		if m := r.members[body.DeliveryMarked.UserId]; m != nil {
-			m.DeliveredSeq = body.DeliveryMarked.Seq
-		}
+	case *pb.Event_ReadMarked, *pb.Event_DeliveryMarked, *pb.Event_Marks:
+		r.moveCursors(e)
 	case *pb.Event_MessageEdited, *pb.Event_MessageDeleted:
 		r.revise(MessageOf(e))
 	case *pb.Event_ReactionChanged:
@@ -114,7 +122,8 @@ func (r *room) apply(e *pb.Event, commandID []byte) {
 		r.Room = body.RoomCreated.Room.CloneVT()
 		r.putMembers(body.RoomCreated.Members)
 	case *pb.Event_RoomUpdated:
-		r.Name, r.Metadata, r.OwnerId = body.RoomUpdated.Name, body.RoomUpdated.Metadata, body.RoomUpdated.OwnerId
+		next := body.RoomUpdated
+		r.Name, r.Metadata, r.OwnerId, r.OwnReceipts = next.Name, next.Metadata, next.OwnerId, next.OwnReceipts
 	case *pb.Event_RoomDeleted:
 		*r = room{Room: &pb.Room{Id: r.Id, Number: r.Number, Kind: r.Kind, Deleted: true}, stream: r.stream}
 	case *pb.Event_RoomEnded:

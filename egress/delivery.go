@@ -38,6 +38,7 @@ type Delivery struct {
 	frames
 	removed  map[string]bool
 	admitted map[string]bool // made on first use
+	marked   map[string]bool // who has a mark in an event of shared marks; made on first use
 	bytes    int
 }
 
@@ -50,6 +51,27 @@ func newDelivery(e *pb.Event, bytes int) *Delivery {
 		}
 	}
 	return d
+}
+
+// seenBy returns the delivery as a user's sockets get it. It is nil for shared marks with none of theirs.
+func (d *Delivery) seenBy(user string) *Delivery {
+	shared := d.GetMarks()
+	if shared == nil {
+		return d
+	}
+	if d.marked == nil {
+		d.marked = map[string]bool{}
+		for _, mark := range shared.Read {
+			d.marked[mark.UserId] = true
+		}
+		for _, mark := range shared.Delivered {
+			d.marked[mark.UserId] = true
+		}
+	}
+	if !d.marked[user] {
+		return nil
+	}
+	return &Delivery{Event: domain.SeenBy(d.Event, user)}
 }
 
 // Admits reports whether the event gives a user access, and so is the first that they get.

@@ -123,7 +123,7 @@ func (h *Hub) dispatchRecord(rec *pb.Record, bytes int) {
 		stream := domain.StreamOf(rec.TenantId, e)
 		switch e.StreamKind {
 		case pb.StreamKind_STREAM_KIND_ROOM:
-			h.roomEvent(stream, newDelivery(e, bytes))
+			h.roomEvent(stream, newDelivery(e, bytes/len(rec.Events)))
 		case pb.StreamKind_STREAM_KIND_USER:
 			for _, s := range h.users[stream.Key()] {
 				s.accountEvent(e)

@@ -69,7 +69,9 @@ func (sub *subscription) offer(d *Delivery) {
 	case !sub.live:
 		sub.hold(d)
 	case d.Version > sub.after:
-		sub.session.protocol.Event(d)
+		if seen := d.seenBy(sub.session.user); seen != nil {
+			sub.session.protocol.Event(seen)
+		}
 		if d.Ends(sub.session.user) {
 			sub.end()
 		}

@@ -28,6 +28,9 @@ var messagesSent = promauto.NewCounter(prometheus.CounterOpts{
 	Name: "roomlog_messages_sent_total", Help: "New messages that this node has acknowledged to their senders.",
 })
 
+var errUnfinished = domain.Refuse(domain.CodeConflict,
+	"this needs the service's upgrade to be finished: its operator must run `roomlog migrate --finish`")
+
 // Config is what a Gateway works with.
 type Config struct {
 	Router  *route.Router
@@ -76,6 +79,11 @@ func (g *Gateway) Submit(cmd *pb.Command, done func(*pb.Reply, error)) {
 
 // Do runs a command. If ctx ends first, the command may still take effect.
 func (g *Gateway) Do(ctx context.Context, cmd *pb.Command) (*pb.Reply, error) {
+	if domain.NeedsFinishedUpgrade(cmd) {
+		if finished, err := g.cfg.State.UpgradeFinished(ctx); !finished {
+			return nil, cmp.Or(g.StoreError(err), error(errUnfinished))
+		}
+	}
 	if unknown := g.unknown(cmd.TenantId, domain.Mentions(cmd)); len(unknown) > 0 {
 		// Users come before their memberships, and a command that is refused must not leave any behind.
 		if err := g.try(ctx, cmd); err != nil {

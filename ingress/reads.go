@@ -32,8 +32,8 @@ func (g *Gateway) Messages(ctx context.Context, caller domain.Caller, roomID str
 	return reply, nil
 }
 
-// Events returns a reply whose Events are those after a version. A message in them is shown as it
-// now stands, so that text which was edited away or deleted is not.
+// Events returns a reply whose Events are those after a version, as the caller may see them. A message
+// in them is shown as it now stands, so that text which was edited away or deleted is not.
 func (g *Gateway) Events(ctx context.Context, caller domain.Caller, roomID string, q *pb.GetEvents) (*pb.Reply, error) {
 	reply, err := g.Do(ctx, caller.On(roomID, &pb.Command{Body: &pb.Command_GetEvents{GetEvents: q}}))
 	if err != nil {
@@ -45,6 +45,9 @@ func (g *Gateway) Events(ctx context.Context, caller domain.Caller, roomID strin
 			return nil, g.StoreError(err)
 		}
 		reply.Events = slices.Concat(stored, reply.Events)
+	}
+	for i, e := range reply.Events {
+		reply.Events[i] = domain.SeenBy(e, caller.User)
 	}
 	if err := g.Refresh(ctx, caller, roomID, reply.Events); err != nil {
 		return nil, err

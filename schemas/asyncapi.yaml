@@ -357,7 +357,7 @@ channels:
         payload:
           <<: *closed
           required: [type, room_id, version, name, metadata, owner_id]
-          properties: {type: {const: room.updated}, <<: *roomEvent, name: *optionalText, metadata: *optionalText, owner_id: *optionalText, actor_id: *actor}
+          properties: {type: {const: room.updated}, <<: *roomEvent, name: *optionalText, metadata: *optionalText, owner_id: *optionalText, receipts: {const: own}, actor_id: *actor}
       roomRemoved:
         name: room.removed
         summary: The user is no longer in a room

@@ -126,6 +126,10 @@ paths:
                 members: {type: array, maxItems: 10000, items: *id, description: "Exactly two for a DM, and at least one for a group."}
                 name: *name
                 metadata: *opaque
+                receipts: &receipts
+                  type: string
+                  enum: [all, own]
+                  description: Who is shown a member's delivered and read marks, live and in the event feed. By default `all`.
             example: {type: dm, members: [ann, ben]}
       responses:
         <<: [*withKey, *conflict]
@@ -140,14 +144,14 @@ paths:
     patch:
       tags: [Rooms]
       operationId: updateRoom
-      summary: Change a room's name or metadata
+      summary: Change a room's name, metadata or receipts
       description: For an admin or the backend. `""` clears a field.
       security: *userOrBackend
       requestBody:
         content:
           application/json:
-            schema: {type: object, properties: {name: {<<: *name, nullable: true}, metadata: {<<: *opaque, nullable: true}}}
-      responses: {<<: *withTarget, "200": {$ref: "#/components/responses/Room"}}
+            schema: {type: object, properties: {name: {<<: *name, nullable: true}, metadata: {<<: *opaque, nullable: true}, receipts: *receipts}}
+      responses: {<<: [*withTarget, *conflict], "200": {$ref: "#/components/responses/Room"}}
     delete:
       tags: [Rooms]
       operationId: deleteRoom
@@ -1178,13 +1182,14 @@ components:
   schemas:
     Room:
       <<: *closed
-      required: [room_id, type, name, metadata, owner_id, last_seq, version, created_at]
+      required: [room_id, type, name, metadata, owner_id, receipts, last_seq, version, created_at]
       properties: &roomFields
         room_id: *id
         type: *roomType
         name: *optionalText
         metadata: *optionalText
         owner_id: {<<: *optionalText, description: "The admin who holds the room, at first its creator. Null if it has no admin."}
+        receipts: *receipts
         last_seq: {<<: *count, description: Of the newest message.}
         version: {<<: *positive, description: Of the newest event.}
         created_at: *time
@@ -1195,7 +1200,7 @@ components:
         thread_id: {type: string, format: uuid, description: A thread's.}
     ListedRoom:
       <<: *closed
-      required: [room_id, type, name, metadata, owner_id, last_seq, version, created_at, unread_count, last_message]
+      required: [room_id, type, name, metadata, owner_id, receipts, last_seq, version, created_at, unread_count, last_message]
       properties:
         <<: *roomFields
         unread_count: {<<: *count, description: The messages after the caller's read cursor that are not deleted.}
@@ -1254,6 +1259,7 @@ components:
         - $ref: "#/components/schemas/MessageEvent"
         - $ref: "#/components/schemas/ReactionEvent"
         - $ref: "#/components/schemas/CursorEvent"
+        - $ref: "#/components/schemas/MarksEvent"
         - $ref: "#/components/schemas/RoomEvent"
         - $ref: "#/components/schemas/MembersEvent"
         - $ref: "#/components/schemas/RemovalEvent"
@@ -1267,6 +1273,7 @@ components:
           reaction.changed: "#/components/schemas/ReactionEvent"
           read.marked: "#/components/schemas/CursorEvent"
           delivery.marked: "#/components/schemas/CursorEvent"
+          marks: "#/components/schemas/MarksEvent"
           room.created: "#/components/schemas/RoomEvent"
           room.updated: "#/components/schemas/RoomEvent"
           room.ended: "#/components/schemas/RoomEvent"
@@ -1304,9 +1311,18 @@ components:
       <<: *closed
       required: [type, version, time, message_id, seq, user_id]
       properties: {type: {type: string, enum: [read.marked, delivery.marked]}, <<: *eventFields, message_id: *id, seq: *positive, user_id: *id}
+    MarksEvent:
+      <<: *closed
+      description: Other members' marks, in a room whose `receipts` is `own`. They are listed only when read from Kafka.
+      required: [type, version, time]
+      properties:
+        type: {type: string, enum: [marks]}
+        <<: *eventFields
+        read: &marks {type: array, items: {<<: *closed, required: [user_id, seq], properties: {user_id: *id, seq: *positive}}}
+        delivered: *marks
     RoomEvent:
       <<: *closed
-      description: After `room.updated`, a name, metadata or owner that is absent is unset. Only `room.created` has `members`.
+      description: After `room.updated`, a name, metadata or owner that is absent is unset, and absent `receipts` are `all`. Only `room.created` has `members`.
       required: [type, version, time]
       properties:
         type: {type: string, enum: [room.created, room.updated, room.ended]}
@@ -1314,6 +1330,7 @@ components:
         name: *text
         metadata: *text
         owner_id: *id
+        receipts: *receipts
         members: &members {type: array, items: {$ref: "#/components/schemas/Member"}}
     MembersEvent:
       <<: *closed

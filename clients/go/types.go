@@ -18,6 +18,8 @@ type Room struct {
 	SessionID  string    `json:"session_id,omitempty"`
 	Ended      bool      `json:"ended,omitempty"`
 	ThreadID   string    `json:"thread_id,omitempty"`
+	// Receipts is all, or own if a member's delivered and read marks are sent only to that member.
+	Receipts string `json:"receipts,omitempty"`
 }
 
 // ListedRoom is a room in a user's list.
@@ -34,12 +36,16 @@ type NewRoom struct {
 	Members  []string `json:"members"`
 	Name     string   `json:"name,omitempty"`
 	Metadata string   `json:"metadata,omitempty"`
+	// Receipts is all, the default, or own.
+	Receipts string `json:"receipts,omitempty"`
 }
 
 // RoomChange leaves a nil field as it is, and clears one that points to "".
 type RoomChange struct {
 	Name     *string `json:"name,omitempty"`
 	Metadata *string `json:"metadata,omitempty"`
+	// Receipts is all or own, or empty to leave it as it is.
+	Receipts string `json:"receipts,omitempty"`
 }
 
 // Member is a user's place in a room.

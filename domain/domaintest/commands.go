@@ -61,6 +61,7 @@ func (w *World) randomCommand() *pb.Command {
 		return caller.On(pick(w, uuids), &pb.Command{Body: &pb.Command_PostToThread{PostToThread: post}})
 	case n < 17 || len(w.rooms) == 0:
 		create := &pb.CreateRoom{Kind: pick(w, kinds), UserIds: w.someUsers(4), Name: maybe(w, names...), Metadata: maybe(w, texts...)}
+		create.OwnReceipts = w.rand.IntN(3) == 0
 		return caller.On("", &pb.Command{Body: &pb.Command_CreateRoom{CreateRoom: create}})
 	}
 	// Mostly the first few rooms, so that some grow long.
@@ -87,7 +88,7 @@ func (w *World) messageCommand(room domain.Stream) *pb.Command {
 	id := domain.MessageID(room.ID, seq)
 	switch w.rand.IntN(14) {
 	case 0:
-		return &pb.Command{Body: &pb.Command_MarkRead{MarkRead: &pb.MarkRead{Seq: 2 * seq}}}
+		return &pb.Command{Body: &pb.Command_MarkRead{MarkRead: &pb.MarkRead{Seq: 2 * seq, Reader: &pb.Profile{DisplayName: "Ann"}}}}
 	case 1:
 		return &pb.Command{Body: &pb.Command_MarkDelivered{MarkDelivered: &pb.MarkDelivered{Seq: 2 * seq}}}
 	case 2, 3:
@@ -110,7 +111,8 @@ func (w *World) roomCommand() *pb.Command {
 	case n == 0:
 		return &pb.Command{Body: &pb.Command_DeleteRoom{DeleteRoom: &pb.DeleteRoom{}}}
 	case n < 4:
-		return &pb.Command{Body: &pb.Command_UpdateRoom{UpdateRoom: &pb.UpdateRoom{Name: maybe(w, names...), Metadata: maybe(w, texts...)}}}
+		update := &pb.UpdateRoom{Name: maybe(w, names...), Metadata: maybe(w, texts...), OwnReceipts: maybe(w, true, false)}
+		return &pb.Command{Body: &pb.Command_UpdateRoom{UpdateRoom: update}}
 	case n < 16:
 		return &pb.Command{Body: &pb.Command_AddMembers{AddMembers: &pb.AddMembers{UserIds: w.someUsers(2), Role: pick(w, roles)}}}
 	case n < 22:

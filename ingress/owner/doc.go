@@ -7,6 +7,7 @@
 //	takeover.go   reads what the projections lack, and claims the partition
 //	sequencer.go  decides, appends and answers; the writer rule
 //	lanes.go      parks a stream's commands while facts are loaded
+//	marks.go      lets a room's read and delivered marks share records
 //	memory.go     keeps what the projections lack, and evicts the rest
 //
 // term.go runs a sequencer on a goroutine, and owners.go keeps a term open for each assigned partition.

@@ -50,6 +50,7 @@ type sequencer struct {
 	state  *domain.State
 	memory *memory
 	lanes  lanes
+	marks  marks
 
 	claimOffset int64
 	stamp       eventlog.Stamp // of the last record sent
@@ -64,7 +65,9 @@ type sequencer struct {
 	err         error // why the term is over
 }
 
-func (s *sequencer) unanswered() int { return len(s.writes) + len(s.reads) + s.lanes.parked }
+func (s *sequencer) unanswered() int {
+	return len(s.writes) + len(s.reads) + s.lanes.parked + s.marks.count
+}
 
 func (s *sequencer) submit(req request, now time.Time) {
 	switch {
@@ -78,25 +81,36 @@ func (s *sequencer) submit(req request, now time.Time) {
 
 // execute decides a command, unless it needs facts that have to be loaded.
 func (s *sequencer) execute(req request, now time.Time) []domain.Need {
-	outcome := domain.Outcome{}
-	if receipt := s.memory.receipt(req.cmd.Id); receipt != nil {
-		outcome.Reply = &pb.Reply{Receipt: receipt}
-	} else if outcome = domain.Decide(s.state, req.cmd, now.UnixNano(), s.limits); outcome.Needs != nil {
-		return outcome.Needs
+	isMark := domain.IsMark(req.cmd) && !req.cmd.DryRun
+	if !isMark && s.marks.count > 0 {
+		s.writeMarks(s.marks.byRoom[domain.Target(req.cmd)], now) // they came first
 	}
-	if outcome.Record != nil {
-		err := s.write(outcome.Record, now)
-		if err == nil {
-			s.writes = append(s.writes, answer{req.done, outcome.Reply, s.stamp.Index, now})
-			return nil
-		}
-		// This says nothing of the state, so it needs no proof. Held back, it could be lost with the
-		// term, and the command then be taken after later ones of its sender's.
-		req.done(domain.RefusalReply(err))
+	if receipt := s.memory.receipt(req.cmd.Id); receipt != nil {
+		s.conclude(domain.Outcome{Reply: &pb.Reply{Receipt: receipt}}, req.done, now)
 		return nil
 	}
-	s.reads = append(s.reads, answer{req.done, outcome.Reply, s.stamp.Index + 1, now})
-	return nil
+	outcome := domain.Decide(s.state, req.cmd, now.UnixNano(), s.limits)
+	switch {
+	case outcome.Needs != nil:
+	case isMark:
+		s.holdMark(req, now)
+	default:
+		s.conclude(outcome, req.done, now)
+	}
+	return outcome.Needs
+}
+
+// conclude writes an outcome's record, if it has one, and lines its answer up.
+func (s *sequencer) conclude(outcome domain.Outcome, done func(*pb.Reply), now time.Time) {
+	if outcome.Record == nil {
+		s.reads = append(s.reads, answer{done, outcome.Reply, s.stamp.Index + 1, now})
+	} else if err := s.write(outcome.Record, now); err == nil {
+		s.writes = append(s.writes, answer{done, outcome.Reply, s.stamp.Index, now})
+	} else {
+		// This says nothing of the state, so it needs no proof. Held back, it could be lost with the
+		// term, and the command then be taken after later ones of its sender's.
+		done(domain.RefusalReply(err))
+	}
 }
 
 func (s *sequencer) write(rec *pb.Record, now time.Time) error {
@@ -152,9 +166,9 @@ func give(answers []answer, n int) []answer {
 	return answers[n:]
 }
 
-// flush starts the loads and the probe that the latest inputs call for, so that they share them.
-func (s *sequencer) flush() {
-	if s.err != nil {
+// flush starts the records of marks, the loads and the probe that the latest inputs call for, so that they share them.
+func (s *sequencer) flush(now time.Time) {
+	if s.releaseMarks(s.stamp.Index-int64(len(s.writes)), now); s.err != nil {
 		return
 	}
 	s.lanes.startLoads(s.io)
@@ -185,6 +199,7 @@ func (s *sequencer) tick(projected int64, now time.Time) {
 	if len(s.writes) > 0 && now.Sub(s.writes[0].since) > appendTimeout {
 		s.end(errors.New("no answer from Kafka to an append"))
 	}
+	s.releaseMarks(s.stamp.Index, now)
 	s.memory.sweep(s.lanes.releasable(projected), s.lanes.loading, now)
 }
 

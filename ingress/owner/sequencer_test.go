@@ -56,7 +56,7 @@ func (s *script) newRoom() string {
 
 // settleLog lets every append and probe through, and no load.
 func (s *script) settleLog() {
-	for s.seq.flush(); len(s.unsent)+len(s.requests) > 0; s.seq.flush() {
+	for s.seq.flush(s.now()); len(s.unsent)+len(s.requests) > 0; s.seq.flush(s.now()) {
 		for _, record := range s.unsent {
 			s.w.log = append(s.w.log, record.raw)
 			s.seq.landed(record.index, s.w.end()-1, nil, s.now())

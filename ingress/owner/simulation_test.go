@@ -33,7 +33,7 @@ func TestSimulation(t *testing.T) {
 		}
 	}
 	t.Log(seen)
-	for _, event := range []string{"ack", "duplicate ack", "read", "skipped record", "outbid", "load of class 0", "load of class 1"} {
+	for _, event := range []string{"ack", "duplicate ack", "read", "skipped record", "outbid", "shared record", "load of class 0", "load of class 1"} {
 		if seen[event] == 0 && *seedCount >= 40 {
 			t.Errorf("no run had a %q", event)
 		}
@@ -136,7 +136,7 @@ func (w *world) step() {
 		newest := w.rivals[max(len(w.rivals)-3, 0):]
 		r := newest[max(w.rand.IntN(len(newest)), w.rand.IntN(len(newest)), w.rand.IntN(len(newest)))]
 		r.step()
-		r.seq.flush()
+		r.seq.flush(r.now())
 	}
 }
 
@@ -205,9 +205,13 @@ func (w *world) newCommand() *pb.Command {
 	n := len(w.commands)
 	cmd, room := &pb.Command{Id: fmt.Appendf(nil, "%016d", n)}, ""
 	if len(w.rooms) < 2 {
-		cmd.Body = &pb.Command_CreateRoom{CreateRoom: &pb.CreateRoom{Kind: pb.RoomKind_ROOM_KIND_GROUP, UserIds: []string{"ann"}}}
+		cmd.Body = &pb.Command_CreateRoom{CreateRoom: &pb.CreateRoom{Kind: pb.RoomKind_ROOM_KIND_GROUP, UserIds: []string{"ann", "bob"}}}
+		cmd.GetCreateRoom().OwnReceipts = w.chance(50)
 	} else if room = w.rooms[w.rand.IntN(2)]; w.chance(25) {
 		cmd.Body = &pb.Command_GetEvents{GetEvents: &pb.GetEvents{Limit: domain.MaxPage}}
+	} else if w.chance(40) {
+		cmd.Body = &pb.Command_MarkDelivered{MarkDelivered: &pb.MarkDelivered{Seq: w.acked[room] + w.rand.Int64N(3)}}
+		return domain.Caller{Tenant: "t", User: "bob", Authority: pb.Authority_AUTHORITY_USER}.On(room, cmd)
 	} else {
 		post := &pb.PostMessage{Text: fmt.Sprint("text ", n)}
 		if w.chance(70) {
@@ -235,6 +239,10 @@ func (w *world) answered(cmd *pb.Command, reply *pb.Reply, ackedBefore int64) {
 		last := reply.Room.LastMessage
 		w.check(last.GetSeq() >= ackedBefore, "a read gave the head %d after %d was acknowledged", last.GetSeq(), ackedBefore)
 		w.check(last == nil || last.Seq <= int64(len(durable)) && last.EqualVT(durable[last.Seq-1]), "a read showed %v, which is not in the log", last)
+	case *pb.Command_MarkDelivered:
+		seq, stored := reply.Receipt.Seq, w.delivered(cmd.Target)
+		w.check(seq >= min(body.MarkDelivered.Seq, ackedBefore) && seq <= stored, "a mark of %d was answered with %d, and the log has %d",
+			body.MarkDelivered.Seq, seq, stored)
 	case *pb.Command_PostMessage:
 		w.seen[map[bool]string{false: "ack", true: "duplicate ack"}[reply.Receipt.Unchanged]]++
 		seq := reply.Receipt.Seq
@@ -244,11 +252,30 @@ func (w *world) answered(cmd *pb.Command, reply *pb.Reply, ackedBefore int64) {
 	}
 }
 
+// delivered returns the cursor that the log gives a room's one reader, and checks that it has only moved forward.
+func (w *world) delivered(room string) (seq int64) {
+	for _, e := range w.events() {
+		if _, marks := domain.MarksOf(e); len(marks) > 0 && e.StreamId == room {
+			w.check(len(marks) == 1 && marks[0].Seq > seq, "%v follows a mark of %d", e, seq)
+			seq = marks[0].Seq
+		}
+	}
+	return seq
+}
+
+func (w *world) events() (all []*pb.Event) {
+	for _, rec := range w.records(w.end()) {
+		if all = append(all, rec.Events...); len(rec.Events) > 1 {
+			w.seen["shared record"] = 1
+		}
+	}
+	return all
+}
+
 // messages reads the whole log, and checks that it has one order without gaps or repeats.
 func (w *world) messages() map[string][]*pb.Message {
 	rooms, versions, texts := map[string][]*pb.Message{}, map[string]int64{}, map[string]bool{}
-	for _, rec := range w.records(w.end()) {
-		e := rec.Events[0]
+	for _, e := range w.events() {
 		versions[e.StreamId]++
 		w.check(e.Version == versions[e.StreamId], "version %d stands where %d should", e.Version, versions[e.StreamId])
 		if m, before := domain.MessageOf(e), rooms[e.StreamId]; m != nil {

@@ -60,7 +60,7 @@ func (t takeover) run(ctx context.Context, io effects) (*sequencer, error) {
 	state := domain.NewState()
 	s := &sequencer{
 		io: io, limits: t.limits, state: state, memory: newMemory(state, t.budget, from.Offset), lanes: newLanes(),
-		claimOffset: claim.Offset, stamp: claim.Stamp,
+		marks: marks{byRoom: map[domain.Stream]*heldMarks{}}, claimOffset: claim.Offset, stamp: claim.Stamp,
 	}
 	if err := t.recall(ctx, s, entries); err != nil {
 		s.memory.close()

@@ -156,7 +156,7 @@ func (t *Term) step(spare inbox, open bool) inbox {
 			t.seq.submit(req, now)
 		}
 	}
-	t.seq.flush()
+	t.seq.flush(now)
 	clear(in.requests)
 	clear(in.results)
 	return inbox{in.requests[:0], in.landings[:0], in.results[:0]}

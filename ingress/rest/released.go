@@ -56,6 +56,15 @@ type EventJSON struct {
 	Metadata *string      `json:"metadata,omitempty"`
 	OwnerID  string       `json:"owner_id,omitempty"`
 	Failure  string       `json:"failure,omitempty"`
+
+	Receipts  string     `json:"receipts,omitempty"`
+	Read      []markJSON `json:"read,omitempty"`
+	Delivered []markJSON `json:"delivered,omitempty"`
+}
+
+type markJSON struct {
+	UserID string `json:"user_id"`
+	Seq    int64  `json:"seq"`
 }
 
 type memberJSON struct {

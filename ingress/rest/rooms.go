@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/roomlog/roomlog/domain"
@@ -25,6 +26,7 @@ type roomJSON struct {
 	Name       *string `json:"name"`
 	Metadata   *string `json:"metadata"`
 	OwnerID    *string `json:"owner_id"`
+	Receipts   string  `json:"receipts"`
 	LastSeq    int64   `json:"last_seq"`
 	Version    int64   `json:"version"`
 	CreatedAt  Time    `json:"created_at"`
@@ -47,13 +49,28 @@ func showRoom(r *pb.Room) roomJSON {
 	return roomJSON{
 		RoomID: r.Id, Type: domain.Name(r.Kind), UniqueKey: r.UniqueKey, Name: r.Name, Metadata: r.Metadata,
 		OwnerID: nullIfZero(r.OwnerId), LastSeq: r.LastMessage.GetSeq(), Version: r.Version, CreatedAt: Time(r.CreatedAt),
-		CampaignID: r.CampaignId, SessionID: r.SessionId, Ended: r.Ended, ThreadID: r.ThreadId,
+		CampaignID: r.CampaignId, SessionID: r.SessionId, Ended: r.Ended, ThreadID: r.ThreadId, Receipts: domain.ReceiptsName(r.OwnReceipts),
 	}
 }
 
 // choice reads the public name of an enum's value, in any letter case. It gives 0 for any other text.
 func choice(text, prefix string, values map[string]int32) int32 {
 	return values[prefix+strings.ToUpper(strings.TrimSpace(text))]
+}
+
+// ownReceipts reads the field receipts, or gives nil if there is none.
+func ownReceipts(c *Call) *bool {
+	name := c.JSON().OptString("receipts")
+	if name == nil {
+		return nil
+	}
+	for _, own := range []bool{false, true} {
+		if strings.EqualFold(strings.TrimSpace(*name), domain.ReceiptsName(own)) {
+			return &own
+		}
+	}
+	c.Fail(domain.Invalid("receipts", "must be one of: all, own"))
+	return nil
 }
 
 func (a *API) listRooms(c *Call) (Response, error) {
@@ -81,6 +98,7 @@ func (a *API) createRoom(c *Call) (Response, error) {
 	create := &pb.CreateRoom{
 		Kind:    pb.RoomKind(choice(body.String("type"), "ROOM_KIND_", pb.RoomKind_value)),
 		UserIds: body.IDs("members"), Name: body.OptString("name"), Metadata: body.JSONText("metadata"),
+		OwnReceipts: *cmp.Or(ownReceipts(c), new(false)),
 	}
 	created, err := c.Do("", &pb.Command{Body: &pb.Command_CreateRoom{CreateRoom: create}})
 	if err != nil {
@@ -100,7 +118,7 @@ func (a *API) getRoom(c *Call) (Response, error) {
 }
 
 func (a *API) updateRoom(c *Call) (Response, error) {
-	update := &pb.UpdateRoom{Name: c.JSON().OptString("name"), Metadata: c.JSON().JSONText("metadata")}
+	update := &pb.UpdateRoom{Name: c.JSON().OptString("name"), Metadata: c.JSON().JSONText("metadata"), OwnReceipts: ownReceipts(c)}
 	if _, err := c.Do(c.roomID(), &pb.Command{Body: &pb.Command_UpdateRoom{UpdateRoom: update}}); err != nil {
 		return Response{}, err
 	}

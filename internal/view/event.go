@@ -42,15 +42,18 @@ func writeBody(w *jsonio.Writer, e *pb.Event) {
 		about(body.ReadMarked.Seq).String("user_id", body.ReadMarked.UserId)
 	case *pb.Event_DeliveryMarked:
 		about(body.DeliveryMarked.Seq).String("user_id", body.DeliveryMarked.UserId)
+	case *pb.Event_Marks:
+		writeMarks(w, "read", body.Marks.Read)
+		writeMarks(w, "delivered", body.Marks.Delivered)
 	case *pb.Event_ReactionChanged:
 		r := body.ReactionChanged
 		about(r.Seq).String("user_id", r.UserId).String("emoji", r.Emoji).String("action", domain.ReactionAction(r))
 	case *pb.Event_RoomCreated:
 		room := body.RoomCreated.Room
-		writeRoom(w, room.Name, room.Metadata, room.OwnerId)
+		writeRoom(w, &pb.RoomUpdated{Name: room.Name, Metadata: room.Metadata, OwnerId: room.OwnerId, OwnReceipts: room.OwnReceipts})
 		writeMembers(w, body.RoomCreated.Members)
 	case *pb.Event_RoomUpdated:
-		writeRoom(w, body.RoomUpdated.Name, body.RoomUpdated.Metadata, body.RoomUpdated.OwnerId)
+		writeRoom(w, body.RoomUpdated)
 	case *pb.Event_MembersAdded:
 		writeMembers(w, body.MembersAdded.Members)
 	case *pb.Event_MembersUpdated:
@@ -64,12 +67,34 @@ func writeBody(w *jsonio.Writer, e *pb.Event) {
 	}
 }
 
-func writeRoom(w *jsonio.Writer, name, metadata *string, ownerID string) {
-	if name != nil {
-		w.String("name", *name)
+func writeMarks[M interface {
+	GetUserId() string
+	GetSeq() int64
+}](w *jsonio.Writer, name string, marks []M) {
+	if len(marks) == 0 {
+		return
 	}
-	if metadata != nil {
-		w.String("metadata", *metadata)
+	w.Array(name)
+	for _, mark := range marks {
+		w.Begin().String("user_id", mark.GetUserId()).Int("seq", mark.GetSeq()).End()
 	}
-	w.OptString("owner_id", ownerID)
+	w.EndArray()
+}
+
+func writeRoom(w *jsonio.Writer, room *pb.RoomUpdated) {
+	if room.Name != nil {
+		w.String("name", *room.Name)
+	}
+	if room.Metadata != nil {
+		w.String("metadata", *room.Metadata)
+	}
+	w.OptString("owner_id", room.OwnerId).OptString("receipts", unlessAll(room))
+}
+
+// unlessAll returns a room's receipts, or nothing for the default.
+func unlessAll(room *pb.RoomUpdated) string {
+	if !room.OwnReceipts {
+		return ""
+	}
+	return domain.ReceiptsName(true)
 }

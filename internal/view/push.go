@@ -47,7 +47,7 @@ func pushed(e *pb.Event) (kind string, fields jsonio.Fields) {
 			if w.Nullable("name", room.Name).Nullable("metadata", room.Metadata); room.OwnerId == "" {
 				w.Null("owner_id")
 			}
-			w.OptString("owner_id", room.OwnerId).Fields(actor)
+			w.OptString("owner_id", room.OwnerId).OptString("receipts", unlessAll(room)).Fields(actor)
 		}
 	}
 	return "", nil

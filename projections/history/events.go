@@ -40,9 +40,12 @@ func storedBody(e *pb.Event) *pb.Event {
 		body = body.CloneVT()
 		domain.MessageOf(body).Content = nil
 	}
-	if e.GetReadMarked().GetReader() != nil {
+	if read, _ := domain.MarksOf(e); slices.ContainsFunc(read, func(mark *pb.ReadMarked) bool { return mark.Reader != nil }) {
 		body = body.CloneVT()
-		body.GetReadMarked().Reader = nil
+		read, _ = domain.MarksOf(body)
+		for _, mark := range read {
+			mark.Reader = nil
+		}
 	}
 	return body
 }

@@ -205,7 +205,9 @@ func (f *fixture) hasEvents(room domain.Stream, whole []*pb.Event) {
 			posted.Message = &pb.Message{Seq: posted.Message.Seq, Version: e.Version, CreatedAt: posted.Message.CreatedAt}
 		} else if m := domain.MessageOf(e); m != nil {
 			m.Content = nil
-		} else if mark := e.GetReadMarked(); mark != nil {
+		}
+		read, _ := domain.MarksOf(e)
+		for _, mark := range read {
 			mark.Reader = nil
 		}
 		want = append(want, e)

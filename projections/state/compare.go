@@ -14,7 +14,7 @@ import (
 )
 
 // uncompared is the tables whose rows do not follow from the log alone.
-var uncompared = []string{goose.DefaultTablename, "log_identity", "receipts", "purges"}
+var uncompared = []string{goose.DefaultTablename, addedVersions, "log_identity", "receipts", "purges"}
 
 // roomByNumber stands for a room's key in tables that only have its number.
 const roomByNumber = "room number "

@@ -21,6 +21,8 @@ const (
 	undefinedTable  = "42P01"
 )
 
+var errMaintained = errors.New("another rebuild or verify is running on this deployment: wait for it, or stop it")
+
 func hasCode(err error, code string) bool {
 	failure, ok := errors.AsType[*pgconn.PgError](err)
 	return ok && failure.Code == code
@@ -60,7 +62,7 @@ func Maintain(ctx context.Context, url string, partitions int) (*Maintenance, er
 	// The short wait is for the session of a process that has just been killed.
 	if _, err = conn.Exec(ctx, fmt.Sprintf(`SET LOCAL lock_timeout = '250ms'; SELECT pg_advisory_lock(%d)`, maintenanceLock)); err != nil {
 		if hasCode(err, lockNotAvailable) {
-			err = errors.New("another rebuild or verify is running on this deployment: wait for it, or stop it")
+			err = errMaintained
 		}
 		return nil, errors.Join(err, conn.Close(ctx))
 	}

@@ -30,13 +30,8 @@ func (c memberChanges) fold(e event) bool {
 		if m := body.MessagePosted.Message; m.SenderId != "" {
 			c.markRead(memberKey{e.room, m.SenderId}, m.Seq, m.CreatedAt)
 		}
-	case *pb.Event_ReadMarked:
-		c.markRead(memberKey{e.room, body.ReadMarked.UserId}, body.ReadMarked.Seq, body.ReadMarked.MessageTime)
-	case *pb.Event_DeliveryMarked:
-		key := memberKey{e.room, body.DeliveryMarked.UserId}
-		change := c[key]
-		change.deliveredSeq = body.DeliveryMarked.Seq
-		c[key] = change
+	case *pb.Event_ReadMarked, *pb.Event_DeliveryMarked, *pb.Event_Marks:
+		c.moveCursors(e)
 	case *pb.Event_RoomCreated, *pb.Event_MembersAdded:
 		c.replace(e.room, domain.Admitted(e.Event))
 	case *pb.Event_MembersUpdated:
@@ -50,6 +45,19 @@ func (c memberChanges) fold(e event) bool {
 		return false
 	}
 	return true
+}
+
+func (c memberChanges) moveCursors(e event) {
+	read, delivered := domain.MarksOf(e.Event)
+	for _, mark := range read {
+		c.markRead(memberKey{e.room, mark.UserId}, mark.Seq, mark.MessageTime)
+	}
+	for _, mark := range delivered {
+		key := memberKey{e.room, mark.UserId}
+		change := c[key]
+		change.deliveredSeq = mark.Seq
+		c[key] = change
+	}
 }
 
 func (c memberChanges) markRead(key memberKey, seq, messageTime int64) {

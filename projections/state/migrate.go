@@ -23,7 +23,16 @@ var errNotMigrated = errors.New("the Postgres schema is missing or old: run `roo
 type migrations struct{ dir, schema string }
 
 func migrationsOf(schema string) []migrations {
-	return []migrations{{postgres.Projected, schema}, {postgres.Volatile, volatileSchema}}
+	return []migrations{{postgres.Projected, schema}, {postgres.Added, schema}, {postgres.Volatile, volatileSchema}}
+}
+
+const addedVersions = "goose_added_version"
+
+func (m migrations) versionTable() string {
+	if m.dir == postgres.Added {
+		return addedVersions
+	}
+	return goose.DefaultTablename
 }
 
 // Migrate creates the tables, or upgrades them as far as the last release can still use them.
@@ -92,14 +101,16 @@ func (m migrations) apply(ctx context.Context, conn *pgx.Conn, upTo int64) error
 		return err
 	}))
 	defer db.Close()
-	provider, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithDisableGlobalRegistry(true), goose.WithTableName(m.versionTable()))
 	if err != nil {
 		return err
 	}
 	if m.dir != postgres.Projected {
 		upTo = math.MaxInt64
 	}
-	_, err = provider.UpTo(ctx, upTo)
+	if _, err = provider.UpTo(ctx, upTo); hasCode(err, lockNotAvailable) {
+		return errors.New("a long transaction, such as a backup, is using the tables: try again after it")
+	}
 	return err
 }
 
@@ -156,7 +167,7 @@ func (m migrations) latest() (int64, error) {
 
 // applied reads the version itself, because goose creates its table when it is asked.
 func (m migrations) applied(ctx context.Context, db rowQuerier) (version int64, err error) {
-	table := quoted(m.schema) + "." + goose.DefaultTablename
+	table := quoted(m.schema) + "." + m.versionTable()
 	var exists bool
 	if err := db.QueryRow(ctx, `SELECT to_regclass($1) IS NOT NULL`, table).Scan(&exists); err != nil || !exists {
 		return 0, err

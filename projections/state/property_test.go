@@ -15,7 +15,7 @@ import (
 func projectedTables(t failer, s *Store) []string {
 	return column[string](t, s, `
 		SELECT tablename::text FROM pg_tables
-		WHERE schemaname = current_schema() AND tablename NOT IN ('goose_db_version', 'receipts') ORDER BY 1`)
+		WHERE schemaname = current_schema() AND tablename NOT IN ('goose_db_version', 'goose_added_version', 'receipts') ORDER BY 1`)
 }
 
 func empty(t failer, s *Store) {

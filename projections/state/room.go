@@ -52,10 +52,10 @@ func (c roomChanges) plan(p *plan) {
 		r := c[ref]
 		if n := r.created; n != nil {
 			created.add(ref.number, ref.Tenant, ref.ID, roomKinds.word(n.Kind), n.CreatedAt, n.Name, optionalBytes(n.Metadata),
-				n.OwnerId, n.UniqueKey, n.CampaignId, n.SessionId, n.ThreadId)
+				n.OwnerId, n.UniqueKey, n.CampaignId, n.SessionId, n.ThreadId, n.OwnReceipts)
 		}
 		if s := r.settings; s != nil {
-			configured.add(ref.number, s.Name, optionalBytes(s.Metadata), s.OwnerId)
+			configured.add(ref.number, s.Name, optionalBytes(s.Metadata), s.OwnerId, s.OwnReceipts)
 		}
 		if r.version > 1 {
 			advanced.add(ref.number, r.version, r.revision, r.hasReactions, r.ended,
@@ -64,13 +64,13 @@ func (c roomChanges) plan(p *plan) {
 	}
 	created.queue(p.Batch, `
 		INSERT INTO rooms (number, tenant_id, id, kind, created_ns, name, metadata,
-		                   owner_id, unique_key, campaign_id, session_id, thread_id, activity_ns, version)
+		                   owner_id, unique_key, campaign_id, session_id, thread_id, own_receipts, activity_ns, version)
 		SELECT *, u.created_ns, 1
 		FROM unnest($1::bigint[], $2::text[], $3::text[], $4::text[], $5::bigint[], $6::text[], $7::bytea[],
-		            $8::text[], $9::text[], $10::text[], $11::text[], $12::text[]) u (number, tenant_id, id, kind, created_ns)`)
+		            $8::text[], $9::text[], $10::text[], $11::text[], $12::text[], $13::boolean[]) u (number, tenant_id, id, kind, created_ns)`)
 	configured.queue(p.Batch, `
-		UPDATE rooms r SET name = u.name, metadata = u.metadata, owner_id = u.owner_id
-		FROM unnest($1::bigint[], $2::text[], $3::bytea[], $4::text[]) u (number, name, metadata, owner_id)
+		UPDATE rooms r SET name = u.name, metadata = u.metadata, owner_id = u.owner_id, own_receipts = u.own_receipts
+		FROM unnest($1::bigint[], $2::text[], $3::bytea[], $4::text[], $5::boolean[]) u (number, name, metadata, owner_id, own_receipts)
 		WHERE r.number = u.number`)
 	advanced.queue(p.Batch, `
 		UPDATE rooms r
@@ -105,7 +105,7 @@ func (d *deletedRooms) plan(p *plan) {
 		UPDATE rooms
 		SET deleted = true, created_ns = 0, activity_ns = 0, last_seq = 0, revision = 0, has_reactions = false, ended = false,
 		    owner_id = '', unique_key = '', campaign_id = '', session_id = '', thread_id = '',
-		    name = NULL, metadata = NULL, last_message = NULL
+		    own_receipts = false, name = NULL, metadata = NULL, last_message = NULL
 		WHERE number = ANY ($1)`)
 	planRemoval(p, numbers)
 }
@@ -114,13 +114,13 @@ func (d *deletedRooms) plan(p *plan) {
 const wantedRooms = wantedStreams + `JOIN rooms r USING (tenant_id, id) `
 
 const roomColumns = ` r.id, r.number, r.kind, r.name, r.metadata, r.created_ns, r.owner_id, r.unique_key, r.campaign_id,
-	r.session_id, r.thread_id, r.version, r.last_message, r.ended, r.deleted, r.revision, r.has_reactions `
+	r.session_id, r.thread_id, r.version, r.last_message, r.ended, r.deleted, r.revision, r.has_reactions, r.own_receipts `
 
 func roomTargets(r *pb.Room) []any {
 	return []any{
 		&r.Id, &r.Number, roomKinds.into(&r.Kind), &r.Name, intoOptional(&r.Metadata), &r.CreatedAt, &r.OwnerId, &r.UniqueKey,
 		&r.CampaignId, &r.SessionId, &r.ThreadId, &r.Version, intoMessage(&r.LastMessage), &r.Ended, &r.Deleted, &r.Revision,
-		&r.HasReactions,
+		&r.HasReactions, &r.OwnReceipts,
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -41,6 +42,7 @@ type Store struct {
 	// a storm of queries.
 	core, queries *pgxpool.Pool
 	partitions    int
+	finished      atomic.Bool // the upgrade is known to be
 
 	receiptPruning, ticketPruning, ratePruning pruning
 }

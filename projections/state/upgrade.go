@@ -69,7 +69,16 @@ func isFinished(ctx context.Context, db rowQuerier) (bool, error) {
 }
 
 // UpgradeFinished reports whether the last release has been shut out. That is never undone.
-func (s *Store) UpgradeFinished(ctx context.Context) (bool, error) { return isFinished(ctx, s.queries) }
+func (s *Store) UpgradeFinished(ctx context.Context) (bool, error) {
+	if s.finished.Load() {
+		return true, nil
+	}
+	finished, err := isFinished(ctx, s.queries)
+	if finished {
+		s.finished.Store(true)
+	}
+	return finished, err
+}
 
 // UpgradeFinished is the method of that name, for a database that is not open.
 func UpgradeFinished(ctx context.Context, url string) (bool, error) {
@@ -94,7 +103,9 @@ func FinishUpgrade(ctx context.Context, url string) error {
 	}
 	// A rebuild that is under way would swap in tables from before this step.
 	maintenance, err := Maintain(ctx, url, 0)
-	if err != nil {
+	if errors.Is(err, errMaintained) {
+		return errors.New("an upgrade cannot be finished while a rebuild or verify is running: wait for it, or stop it")
+	} else if err != nil {
 		return err
 	}
 	defer maintenance.Close()
@@ -108,9 +119,7 @@ func FinishUpgrade(ctx context.Context, url string) error {
 	if _, err = conn.Exec(ctx, `SELECT pg_advisory_lock($1)`, migrationLock); err == nil {
 		err = liveMigrations.apply(ctx, conn, finishedVersion)
 	}
-	if hasCode(err, lockNotAvailable) {
-		return errors.New("a long transaction, such as a backup, is using the tables in Postgres: run this again after it")
-	} else if err != nil {
+	if err != nil {
 		return fmt.Errorf("finish the upgrade of Postgres: %w", err)
 	}
 	return nil

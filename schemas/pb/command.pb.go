@@ -1254,6 +1254,7 @@ type CreateRoom struct {
 	UserIds       []string               `protobuf:"bytes,2,rep,name=user_ids,json=userIds,proto3" json:"user_ids,omitempty"`
 	Name          *string                `protobuf:"bytes,3,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	Metadata      *string                `protobuf:"bytes,4,opt,name=metadata,proto3,oneof" json:"metadata,omitempty"`
+	OwnReceipts   bool                   `protobuf:"varint,5,opt,name=own_receipts,json=ownReceipts,proto3" json:"own_receipts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1316,11 +1317,19 @@ func (x *CreateRoom) GetMetadata() string {
 	return ""
 }
 
+func (x *CreateRoom) GetOwnReceipts() bool {
+	if x != nil {
+		return x.OwnReceipts
+	}
+	return false
+}
+
 // UpdateRoom changes the fields that are present. An empty one is cleared.
 type UpdateRoom struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          *string                `protobuf:"bytes,1,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	Metadata      *string                `protobuf:"bytes,2,opt,name=metadata,proto3,oneof" json:"metadata,omitempty"`
+	OwnReceipts   *bool                  `protobuf:"varint,3,opt,name=own_receipts,json=ownReceipts,proto3,oneof" json:"own_receipts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1367,6 +1376,13 @@ func (x *UpdateRoom) GetMetadata() string {
 		return *x.Metadata
 	}
 	return ""
+}
+
+func (x *UpdateRoom) GetOwnReceipts() bool {
+	if x != nil && x.OwnReceipts != nil {
+		return *x.OwnReceipts
+	}
+	return false
 }
 
 type DeleteRoom struct {
@@ -3317,21 +3333,24 @@ const file_roomlog_v1_command_proto_rawDesc = "" +
 	"\n" +
 	"message_id\x18\x01 \x01(\tR\tmessageId\x12\x14\n" +
 	"\x05emoji\x18\x02 \x01(\tR\x05emoji\x12\x10\n" +
-	"\x03add\x18\x03 \x01(\bR\x03add\"\xa1\x01\n" +
+	"\x03add\x18\x03 \x01(\bR\x03add\"\xc4\x01\n" +
 	"\n" +
 	"CreateRoom\x12(\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x14.roomlog.v1.RoomKindR\x04kind\x12\x19\n" +
 	"\buser_ids\x18\x02 \x03(\tR\auserIds\x12\x17\n" +
 	"\x04name\x18\x03 \x01(\tH\x00R\x04name\x88\x01\x01\x12\x1f\n" +
-	"\bmetadata\x18\x04 \x01(\tH\x01R\bmetadata\x88\x01\x01B\a\n" +
+	"\bmetadata\x18\x04 \x01(\tH\x01R\bmetadata\x88\x01\x01\x12!\n" +
+	"\fown_receipts\x18\x05 \x01(\bR\vownReceiptsB\a\n" +
 	"\x05_nameB\v\n" +
-	"\t_metadata\"\\\n" +
+	"\t_metadata\"\x95\x01\n" +
 	"\n" +
 	"UpdateRoom\x12\x17\n" +
 	"\x04name\x18\x01 \x01(\tH\x00R\x04name\x88\x01\x01\x12\x1f\n" +
-	"\bmetadata\x18\x02 \x01(\tH\x01R\bmetadata\x88\x01\x01B\a\n" +
+	"\bmetadata\x18\x02 \x01(\tH\x01R\bmetadata\x88\x01\x01\x12&\n" +
+	"\fown_receipts\x18\x03 \x01(\bH\x02R\vownReceipts\x88\x01\x01B\a\n" +
 	"\x05_nameB\v\n" +
-	"\t_metadata\"\f\n" +
+	"\t_metadataB\x0f\n" +
+	"\r_own_receipts\"\f\n" +
 	"\n" +
 	"DeleteRoom\"M\n" +
 	"\n" +

@@ -573,6 +573,7 @@ func (m *CreateRoom) CloneVT() *CreateRoom {
 	}
 	r := new(CreateRoom)
 	r.Kind = m.Kind
+	r.OwnReceipts = m.OwnReceipts
 	if rhs := m.UserIds; rhs != nil {
 		tmpContainer := make([]string, len(rhs))
 		copy(tmpContainer, rhs)
@@ -609,6 +610,10 @@ func (m *UpdateRoom) CloneVT() *UpdateRoom {
 	if rhs := m.Metadata; rhs != nil {
 		tmpVal := *rhs
 		r.Metadata = &tmpVal
+	}
+	if rhs := m.OwnReceipts; rhs != nil {
+		tmpVal := *rhs
+		r.OwnReceipts = &tmpVal
 	}
 	if len(m.unknownFields) > 0 {
 		r.unknownFields = make([]byte, len(m.unknownFields))
@@ -2690,6 +2695,9 @@ func (this *CreateRoom) EqualVT(that *CreateRoom) bool {
 	if p, q := this.Metadata, that.Metadata; (p == nil && q != nil) || (p != nil && (q == nil || *p != *q)) {
 		return false
 	}
+	if this.OwnReceipts != that.OwnReceipts {
+		return false
+	}
 	return string(this.unknownFields) == string(that.unknownFields)
 }
 
@@ -2710,6 +2718,9 @@ func (this *UpdateRoom) EqualVT(that *UpdateRoom) bool {
 		return false
 	}
 	if p, q := this.Metadata, that.Metadata; (p == nil && q != nil) || (p != nil && (q == nil || *p != *q)) {
+		return false
+	}
+	if p, q := this.OwnReceipts, that.OwnReceipts; (p == nil && q != nil) || (p != nil && (q == nil || *p != *q)) {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -4938,6 +4949,16 @@ func (m *CreateRoom) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.OwnReceipts {
+		i--
+		if m.OwnReceipts {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x28
+	}
 	if m.Metadata != nil {
 		i -= len(*m.Metadata)
 		copy(dAtA[i:], *m.Metadata)
@@ -4998,6 +5019,16 @@ func (m *UpdateRoom) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.OwnReceipts != nil {
+		i--
+		if *m.OwnReceipts {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x18
 	}
 	if m.Metadata != nil {
 		i -= len(*m.Metadata)
@@ -7418,6 +7449,9 @@ func (m *CreateRoom) SizeVT() (n int) {
 		l = len(*m.Metadata)
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
+	if m.OwnReceipts {
+		n += 2
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -7435,6 +7469,9 @@ func (m *UpdateRoom) SizeVT() (n int) {
 	if m.Metadata != nil {
 		l = len(*m.Metadata)
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if m.OwnReceipts != nil {
+		n += 2
 	}
 	n += len(m.unknownFields)
 	return n
@@ -11004,6 +11041,26 @@ func (m *CreateRoom) UnmarshalVT(dAtA []byte) error {
 			s := string(dAtA[iNdEx:postIndex])
 			m.Metadata = &s
 			iNdEx = postIndex
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field OwnReceipts", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.OwnReceipts = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -11121,6 +11178,27 @@ func (m *UpdateRoom) UnmarshalVT(dAtA []byte) error {
 			s := string(dAtA[iNdEx:postIndex])
 			m.Metadata = &s
 			iNdEx = postIndex
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field OwnReceipts", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			b := bool(v != 0)
+			m.OwnReceipts = &b
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -86,12 +86,14 @@ func (StreamKind) EnumDescriptor() ([]byte, []int) {
 	return file_roomlog_v1_event_proto_rawDescGZIP(), []int{0}
 }
 
-// Record is the value of one Kafka record: all the events of one command. They share a slot.
+// Record is the value of one Kafka record: all the events of one command, or of several that
+// mark one room. They share a slot.
 type Record struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	CommandId     []byte                 `protobuf:"bytes,1,opt,name=command_id,json=commandId,proto3" json:"command_id,omitempty"`
-	TenantId      string                 `protobuf:"bytes,2,opt,name=tenant_id,json=tenantId,proto3" json:"tenant_id,omitempty"`
-	Events        []*Event               `protobuf:"bytes,3,rep,name=events,proto3" json:"events,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for several commands.
+	CommandId     []byte   `protobuf:"bytes,1,opt,name=command_id,json=commandId,proto3" json:"command_id,omitempty"`
+	TenantId      string   `protobuf:"bytes,2,opt,name=tenant_id,json=tenantId,proto3" json:"tenant_id,omitempty"`
+	Events        []*Event `protobuf:"bytes,3,rep,name=events,proto3" json:"events,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -228,6 +230,7 @@ type Event struct {
 	//	*Event_MessageEdited
 	//	*Event_MessageDeleted
 	//	*Event_ReactionChanged
+	//	*Event_Marks
 	//	*Event_RoomCreated
 	//	*Event_RoomUpdated
 	//	*Event_RoomDeleted
@@ -383,6 +386,15 @@ func (x *Event) GetReactionChanged() *ReactionChanged {
 	if x != nil {
 		if x, ok := x.Body.(*Event_ReactionChanged); ok {
 			return x.ReactionChanged
+		}
+	}
+	return nil
+}
+
+func (x *Event) GetMarks() *Marks {
+	if x != nil {
+		if x, ok := x.Body.(*Event_Marks); ok {
+			return x.Marks
 		}
 	}
 	return nil
@@ -677,6 +689,10 @@ type Event_ReactionChanged struct {
 	ReactionChanged *ReactionChanged `protobuf:"bytes,11,opt,name=reaction_changed,json=reactionChanged,proto3,oneof"`
 }
 
+type Event_Marks struct {
+	Marks *Marks `protobuf:"bytes,12,opt,name=marks,proto3,oneof"`
+}
+
 type Event_RoomCreated struct {
 	RoomCreated *RoomCreated `protobuf:"bytes,20,opt,name=room_created,json=roomCreated,proto3,oneof"`
 }
@@ -805,6 +821,8 @@ func (*Event_MessageDeleted) isEvent_Body() {}
 
 func (*Event_ReactionChanged) isEvent_Body() {}
 
+func (*Event_Marks) isEvent_Body() {}
+
 func (*Event_RoomCreated) isEvent_Body() {}
 
 func (*Event_RoomUpdated) isEvent_Body() {}
@@ -879,7 +897,7 @@ const file_roomlog_v1_event_proto_rawDesc = "" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x1e\n" +
 	"\n" +
 	"partitions\x18\x03 \x01(\x05R\n" +
-	"partitions\"\xe7\x14\n" +
+	"partitions\"\x92\x15\n" +
 	"\x05Event\x127\n" +
 	"\vstream_kind\x18\x01 \x01(\x0e2\x16.roomlog.v1.StreamKindR\n" +
 	"streamKind\x12\x1b\n" +
@@ -894,7 +912,8 @@ const file_roomlog_v1_event_proto_rawDesc = "" +
 	"\x0emessage_edited\x18\t \x01(\v2\x19.roomlog.v1.MessageEditedH\x00R\rmessageEdited\x12E\n" +
 	"\x0fmessage_deleted\x18\n" +
 	" \x01(\v2\x1a.roomlog.v1.MessageDeletedH\x00R\x0emessageDeleted\x12H\n" +
-	"\x10reaction_changed\x18\v \x01(\v2\x1b.roomlog.v1.ReactionChangedH\x00R\x0freactionChanged\x12<\n" +
+	"\x10reaction_changed\x18\v \x01(\v2\x1b.roomlog.v1.ReactionChangedH\x00R\x0freactionChanged\x12)\n" +
+	"\x05marks\x18\f \x01(\v2\x11.roomlog.v1.MarksH\x00R\x05marks\x12<\n" +
 	"\froom_created\x18\x14 \x01(\v2\x17.roomlog.v1.RoomCreatedH\x00R\vroomCreated\x12<\n" +
 	"\froom_updated\x18\x15 \x01(\v2\x17.roomlog.v1.RoomUpdatedH\x00R\vroomUpdated\x12<\n" +
 	"\froom_deleted\x18\x16 \x01(\v2\x17.roomlog.v1.RoomDeletedH\x00R\vroomDeleted\x126\n" +
@@ -963,35 +982,36 @@ var file_roomlog_v1_event_proto_goTypes = []any{
 	(*MessageEdited)(nil),          // 7: roomlog.v1.MessageEdited
 	(*MessageDeleted)(nil),         // 8: roomlog.v1.MessageDeleted
 	(*ReactionChanged)(nil),        // 9: roomlog.v1.ReactionChanged
-	(*RoomCreated)(nil),            // 10: roomlog.v1.RoomCreated
-	(*RoomUpdated)(nil),            // 11: roomlog.v1.RoomUpdated
-	(*RoomDeleted)(nil),            // 12: roomlog.v1.RoomDeleted
-	(*RoomEnded)(nil),              // 13: roomlog.v1.RoomEnded
-	(*MembersAdded)(nil),           // 14: roomlog.v1.MembersAdded
-	(*MembersUpdated)(nil),         // 15: roomlog.v1.MembersUpdated
-	(*MembersRemoved)(nil),         // 16: roomlog.v1.MembersRemoved
-	(*JobQueued)(nil),              // 17: roomlog.v1.JobQueued
-	(*JobFinished)(nil),            // 18: roomlog.v1.JobFinished
-	(*ParticipantsSet)(nil),        // 19: roomlog.v1.ParticipantsSet
-	(*SessionStarted)(nil),         // 20: roomlog.v1.SessionStarted
-	(*SessionEnded)(nil),           // 21: roomlog.v1.SessionEnded
-	(*UserCreated)(nil),            // 22: roomlog.v1.UserCreated
-	(*ProfileSet)(nil),             // 23: roomlog.v1.ProfileSet
-	(*CredentialIssued)(nil),       // 24: roomlog.v1.CredentialIssued
-	(*CredentialRevoked)(nil),      // 25: roomlog.v1.CredentialRevoked
-	(*TenantCreated)(nil),          // 26: roomlog.v1.TenantCreated
-	(*TenantConfigured)(nil),       // 27: roomlog.v1.TenantConfigured
-	(*TenantKeyRotated)(nil),       // 28: roomlog.v1.TenantKeyRotated
-	(*AgentSet)(nil),               // 29: roomlog.v1.AgentSet
-	(*SubscriptionAdded)(nil),      // 30: roomlog.v1.SubscriptionAdded
-	(*SubscriptionRemoved)(nil),    // 31: roomlog.v1.SubscriptionRemoved
-	(*NotificationQueued)(nil),     // 32: roomlog.v1.NotificationQueued
-	(*NotificationsTaken)(nil),     // 33: roomlog.v1.NotificationsTaken
-	(*NotificationsDelivered)(nil), // 34: roomlog.v1.NotificationsDelivered
-	(*NotificationsExpired)(nil),   // 35: roomlog.v1.NotificationsExpired
-	(*NotificationsRetried)(nil),   // 36: roomlog.v1.NotificationsRetried
-	(*WebhooksNoted)(nil),          // 37: roomlog.v1.WebhooksNoted
-	(*WebhooksRetried)(nil),        // 38: roomlog.v1.WebhooksRetried
+	(*Marks)(nil),                  // 10: roomlog.v1.Marks
+	(*RoomCreated)(nil),            // 11: roomlog.v1.RoomCreated
+	(*RoomUpdated)(nil),            // 12: roomlog.v1.RoomUpdated
+	(*RoomDeleted)(nil),            // 13: roomlog.v1.RoomDeleted
+	(*RoomEnded)(nil),              // 14: roomlog.v1.RoomEnded
+	(*MembersAdded)(nil),           // 15: roomlog.v1.MembersAdded
+	(*MembersUpdated)(nil),         // 16: roomlog.v1.MembersUpdated
+	(*MembersRemoved)(nil),         // 17: roomlog.v1.MembersRemoved
+	(*JobQueued)(nil),              // 18: roomlog.v1.JobQueued
+	(*JobFinished)(nil),            // 19: roomlog.v1.JobFinished
+	(*ParticipantsSet)(nil),        // 20: roomlog.v1.ParticipantsSet
+	(*SessionStarted)(nil),         // 21: roomlog.v1.SessionStarted
+	(*SessionEnded)(nil),           // 22: roomlog.v1.SessionEnded
+	(*UserCreated)(nil),            // 23: roomlog.v1.UserCreated
+	(*ProfileSet)(nil),             // 24: roomlog.v1.ProfileSet
+	(*CredentialIssued)(nil),       // 25: roomlog.v1.CredentialIssued
+	(*CredentialRevoked)(nil),      // 26: roomlog.v1.CredentialRevoked
+	(*TenantCreated)(nil),          // 27: roomlog.v1.TenantCreated
+	(*TenantConfigured)(nil),       // 28: roomlog.v1.TenantConfigured
+	(*TenantKeyRotated)(nil),       // 29: roomlog.v1.TenantKeyRotated
+	(*AgentSet)(nil),               // 30: roomlog.v1.AgentSet
+	(*SubscriptionAdded)(nil),      // 31: roomlog.v1.SubscriptionAdded
+	(*SubscriptionRemoved)(nil),    // 32: roomlog.v1.SubscriptionRemoved
+	(*NotificationQueued)(nil),     // 33: roomlog.v1.NotificationQueued
+	(*NotificationsTaken)(nil),     // 34: roomlog.v1.NotificationsTaken
+	(*NotificationsDelivered)(nil), // 35: roomlog.v1.NotificationsDelivered
+	(*NotificationsExpired)(nil),   // 36: roomlog.v1.NotificationsExpired
+	(*NotificationsRetried)(nil),   // 37: roomlog.v1.NotificationsRetried
+	(*WebhooksNoted)(nil),          // 38: roomlog.v1.WebhooksNoted
+	(*WebhooksRetried)(nil),        // 39: roomlog.v1.WebhooksRetried
 }
 var file_roomlog_v1_event_proto_depIdxs = []int32{
 	3,  // 0: roomlog.v1.Record.events:type_name -> roomlog.v1.Event
@@ -1002,40 +1022,41 @@ var file_roomlog_v1_event_proto_depIdxs = []int32{
 	7,  // 5: roomlog.v1.Event.message_edited:type_name -> roomlog.v1.MessageEdited
 	8,  // 6: roomlog.v1.Event.message_deleted:type_name -> roomlog.v1.MessageDeleted
 	9,  // 7: roomlog.v1.Event.reaction_changed:type_name -> roomlog.v1.ReactionChanged
-	10, // 8: roomlog.v1.Event.room_created:type_name -> roomlog.v1.RoomCreated
-	11, // 9: roomlog.v1.Event.room_updated:type_name -> roomlog.v1.RoomUpdated
-	12, // 10: roomlog.v1.Event.room_deleted:type_name -> roomlog.v1.RoomDeleted
-	13, // 11: roomlog.v1.Event.room_ended:type_name -> roomlog.v1.RoomEnded
-	14, // 12: roomlog.v1.Event.members_added:type_name -> roomlog.v1.MembersAdded
-	15, // 13: roomlog.v1.Event.members_updated:type_name -> roomlog.v1.MembersUpdated
-	16, // 14: roomlog.v1.Event.members_removed:type_name -> roomlog.v1.MembersRemoved
-	17, // 15: roomlog.v1.Event.job_queued:type_name -> roomlog.v1.JobQueued
-	18, // 16: roomlog.v1.Event.job_finished:type_name -> roomlog.v1.JobFinished
-	19, // 17: roomlog.v1.Event.participants_set:type_name -> roomlog.v1.ParticipantsSet
-	20, // 18: roomlog.v1.Event.session_started:type_name -> roomlog.v1.SessionStarted
-	21, // 19: roomlog.v1.Event.session_ended:type_name -> roomlog.v1.SessionEnded
-	22, // 20: roomlog.v1.Event.user_created:type_name -> roomlog.v1.UserCreated
-	23, // 21: roomlog.v1.Event.profile_set:type_name -> roomlog.v1.ProfileSet
-	24, // 22: roomlog.v1.Event.credential_issued:type_name -> roomlog.v1.CredentialIssued
-	25, // 23: roomlog.v1.Event.credential_revoked:type_name -> roomlog.v1.CredentialRevoked
-	26, // 24: roomlog.v1.Event.tenant_created:type_name -> roomlog.v1.TenantCreated
-	27, // 25: roomlog.v1.Event.tenant_configured:type_name -> roomlog.v1.TenantConfigured
-	28, // 26: roomlog.v1.Event.tenant_key_rotated:type_name -> roomlog.v1.TenantKeyRotated
-	29, // 27: roomlog.v1.Event.agent_set:type_name -> roomlog.v1.AgentSet
-	30, // 28: roomlog.v1.Event.subscription_added:type_name -> roomlog.v1.SubscriptionAdded
-	31, // 29: roomlog.v1.Event.subscription_removed:type_name -> roomlog.v1.SubscriptionRemoved
-	32, // 30: roomlog.v1.Event.notification_queued:type_name -> roomlog.v1.NotificationQueued
-	33, // 31: roomlog.v1.Event.notifications_taken:type_name -> roomlog.v1.NotificationsTaken
-	34, // 32: roomlog.v1.Event.notifications_delivered:type_name -> roomlog.v1.NotificationsDelivered
-	35, // 33: roomlog.v1.Event.notifications_expired:type_name -> roomlog.v1.NotificationsExpired
-	36, // 34: roomlog.v1.Event.notifications_retried:type_name -> roomlog.v1.NotificationsRetried
-	37, // 35: roomlog.v1.Event.webhooks_noted:type_name -> roomlog.v1.WebhooksNoted
-	38, // 36: roomlog.v1.Event.webhooks_retried:type_name -> roomlog.v1.WebhooksRetried
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	10, // 8: roomlog.v1.Event.marks:type_name -> roomlog.v1.Marks
+	11, // 9: roomlog.v1.Event.room_created:type_name -> roomlog.v1.RoomCreated
+	12, // 10: roomlog.v1.Event.room_updated:type_name -> roomlog.v1.RoomUpdated
+	13, // 11: roomlog.v1.Event.room_deleted:type_name -> roomlog.v1.RoomDeleted
+	14, // 12: roomlog.v1.Event.room_ended:type_name -> roomlog.v1.RoomEnded
+	15, // 13: roomlog.v1.Event.members_added:type_name -> roomlog.v1.MembersAdded
+	16, // 14: roomlog.v1.Event.members_updated:type_name -> roomlog.v1.MembersUpdated
+	17, // 15: roomlog.v1.Event.members_removed:type_name -> roomlog.v1.MembersRemoved
+	18, // 16: roomlog.v1.Event.job_queued:type_name -> roomlog.v1.JobQueued
+	19, // 17: roomlog.v1.Event.job_finished:type_name -> roomlog.v1.JobFinished
+	20, // 18: roomlog.v1.Event.participants_set:type_name -> roomlog.v1.ParticipantsSet
+	21, // 19: roomlog.v1.Event.session_started:type_name -> roomlog.v1.SessionStarted
+	22, // 20: roomlog.v1.Event.session_ended:type_name -> roomlog.v1.SessionEnded
+	23, // 21: roomlog.v1.Event.user_created:type_name -> roomlog.v1.UserCreated
+	24, // 22: roomlog.v1.Event.profile_set:type_name -> roomlog.v1.ProfileSet
+	25, // 23: roomlog.v1.Event.credential_issued:type_name -> roomlog.v1.CredentialIssued
+	26, // 24: roomlog.v1.Event.credential_revoked:type_name -> roomlog.v1.CredentialRevoked
+	27, // 25: roomlog.v1.Event.tenant_created:type_name -> roomlog.v1.TenantCreated
+	28, // 26: roomlog.v1.Event.tenant_configured:type_name -> roomlog.v1.TenantConfigured
+	29, // 27: roomlog.v1.Event.tenant_key_rotated:type_name -> roomlog.v1.TenantKeyRotated
+	30, // 28: roomlog.v1.Event.agent_set:type_name -> roomlog.v1.AgentSet
+	31, // 29: roomlog.v1.Event.subscription_added:type_name -> roomlog.v1.SubscriptionAdded
+	32, // 30: roomlog.v1.Event.subscription_removed:type_name -> roomlog.v1.SubscriptionRemoved
+	33, // 31: roomlog.v1.Event.notification_queued:type_name -> roomlog.v1.NotificationQueued
+	34, // 32: roomlog.v1.Event.notifications_taken:type_name -> roomlog.v1.NotificationsTaken
+	35, // 33: roomlog.v1.Event.notifications_delivered:type_name -> roomlog.v1.NotificationsDelivered
+	36, // 34: roomlog.v1.Event.notifications_expired:type_name -> roomlog.v1.NotificationsExpired
+	37, // 35: roomlog.v1.Event.notifications_retried:type_name -> roomlog.v1.NotificationsRetried
+	38, // 36: roomlog.v1.Event.webhooks_noted:type_name -> roomlog.v1.WebhooksNoted
+	39, // 37: roomlog.v1.Event.webhooks_retried:type_name -> roomlog.v1.WebhooksRetried
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_event_proto_init() }
@@ -1057,6 +1078,7 @@ func file_roomlog_v1_event_proto_init() {
 		(*Event_MessageEdited)(nil),
 		(*Event_MessageDeleted)(nil),
 		(*Event_ReactionChanged)(nil),
+		(*Event_Marks)(nil),
 		(*Event_RoomCreated)(nil),
 		(*Event_RoomUpdated)(nil),
 		(*Event_RoomDeleted)(nil),

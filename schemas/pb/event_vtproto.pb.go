@@ -145,6 +145,15 @@ func (m *Event_ReactionChanged) CloneVT() isEvent_Body {
 	return r
 }
 
+func (m *Event_Marks) CloneVT() isEvent_Body {
+	if m == nil {
+		return (*Event_Marks)(nil)
+	}
+	r := new(Event_Marks)
+	r.Marks = m.Marks.CloneVT()
+	return r
+}
+
 func (m *Event_RoomCreated) CloneVT() isEvent_Body {
 	if m == nil {
 		return (*Event_RoomCreated)(nil)
@@ -653,6 +662,31 @@ func (this *Event_ReactionChanged) EqualVT(thatIface isEvent_Body) bool {
 		}
 		if q == nil {
 			q = &ReactionChanged{}
+		}
+		if !p.EqualVT(q) {
+			return false
+		}
+	}
+	return true
+}
+
+func (this *Event_Marks) EqualVT(thatIface isEvent_Body) bool {
+	that, ok := thatIface.(*Event_Marks)
+	if !ok {
+		return false
+	}
+	if this == that {
+		return true
+	}
+	if this == nil && that != nil || this != nil && that == nil {
+		return false
+	}
+	if p, q := this.Marks, that.Marks; p != q {
+		if p == nil {
+			p = &Marks{}
+		}
+		if q == nil {
+			q = &Marks{}
 		}
 		if !p.EqualVT(q) {
 			return false
@@ -1680,6 +1714,25 @@ func (m *Event_ReactionChanged) MarshalToSizedBufferVT(dAtA []byte) (int, error)
 	}
 	return len(dAtA) - i, nil
 }
+func (m *Event_Marks) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Event_Marks) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	if m.Marks != nil {
+		size, err := m.Marks.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x62
+	}
+	return len(dAtA) - i, nil
+}
 func (m *Event_RoomCreated) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
@@ -2431,6 +2484,18 @@ func (m *Event_ReactionChanged) SizeVT() (n int) {
 	_ = l
 	if m.ReactionChanged != nil {
 		l = m.ReactionChanged.SizeVT()
+		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	return n
+}
+func (m *Event_Marks) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Marks != nil {
+		l = m.Marks.SizeVT()
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
 	return n
@@ -3449,6 +3514,47 @@ func (m *Event) UnmarshalVT(dAtA []byte) error {
 					return err
 				}
 				m.Body = &Event_ReactionChanged{ReactionChanged: v}
+			}
+			iNdEx = postIndex
+		case 12:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Marks", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if oneof, ok := m.Body.(*Event_Marks); ok {
+				if err := oneof.Marks.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+					return err
+				}
+			} else {
+				v := &Marks{}
+				if err := v.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+					return err
+				}
+				m.Body = &Event_Marks{Marks: v}
 			}
 			iNdEx = postIndex
 		case 20:

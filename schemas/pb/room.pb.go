@@ -202,6 +202,8 @@ type Room struct {
 	SessionId  string `protobuf:"bytes,10,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	// Of a thread: a UUID in lower case.
 	ThreadId string `protobuf:"bytes,11,opt,name=thread_id,json=threadId,proto3" json:"thread_id,omitempty"`
+	// A mark is shown only to the member who made it.
+	OwnReceipts bool `protobuf:"varint,18,opt,name=own_receipts,json=ownReceipts,proto3" json:"own_receipts,omitempty"`
 	// The fields below are zero in RoomCreated.
 	Version int64 `protobuf:"varint,12,opt,name=version,proto3" json:"version,omitempty"`
 	// The head of the history; absent while the room is empty.
@@ -322,6 +324,13 @@ func (x *Room) GetThreadId() string {
 		return x.ThreadId
 	}
 	return ""
+}
+
+func (x *Room) GetOwnReceipts() bool {
+	if x != nil {
+		return x.OwnReceipts
+	}
+	return false
 }
 
 func (x *Room) GetVersion() int64 {
@@ -590,12 +599,13 @@ func (x *RoomCreated) GetMembers() []*Member {
 	return nil
 }
 
-// RoomUpdated holds all three fields as they now stand.
+// RoomUpdated holds all its fields as they now stand.
 type RoomUpdated struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          *string                `protobuf:"bytes,1,opt,name=name,proto3,oneof" json:"name,omitempty"`
 	Metadata      *string                `protobuf:"bytes,2,opt,name=metadata,proto3,oneof" json:"metadata,omitempty"`
 	OwnerId       string                 `protobuf:"bytes,3,opt,name=owner_id,json=ownerId,proto3" json:"owner_id,omitempty"`
+	OwnReceipts   bool                   `protobuf:"varint,4,opt,name=own_receipts,json=ownReceipts,proto3" json:"own_receipts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -649,6 +659,13 @@ func (x *RoomUpdated) GetOwnerId() string {
 		return x.OwnerId
 	}
 	return ""
+}
+
+func (x *RoomUpdated) GetOwnReceipts() bool {
+	if x != nil {
+		return x.OwnReceipts
+	}
+	return false
 }
 
 // RoomDeleted removes the room's members, history, name and metadata. The id is never used again.
@@ -991,6 +1008,59 @@ func (x *DeliveryMarked) GetSeq() int64 {
 	return 0
 }
 
+// Marks is how a room with own_receipts stores marks: those of many members, at most one of each.
+type Marks struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Read          []*ReadMarked          `protobuf:"bytes,1,rep,name=read,proto3" json:"read,omitempty"`
+	Delivered     []*DeliveryMarked      `protobuf:"bytes,2,rep,name=delivered,proto3" json:"delivered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Marks) Reset() {
+	*x = Marks{}
+	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Marks) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Marks) ProtoMessage() {}
+
+func (x *Marks) ProtoReflect() protoreflect.Message {
+	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Marks.ProtoReflect.Descriptor instead.
+func (*Marks) Descriptor() ([]byte, []int) {
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Marks) GetRead() []*ReadMarked {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *Marks) GetDelivered() []*DeliveryMarked {
+	if x != nil {
+		return x.Delivered
+	}
+	return nil
+}
+
 // Job is a message in a thread that waits for an agent's reply.
 type Job struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1004,7 +1074,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	mi := &file_roomlog_v1_room_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1016,7 +1086,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[12]
+	mi := &file_roomlog_v1_room_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1029,7 +1099,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{12}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Job) GetSeq() int64 {
@@ -1055,7 +1125,7 @@ type JobQueued struct {
 
 func (x *JobQueued) Reset() {
 	*x = JobQueued{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[13]
+	mi := &file_roomlog_v1_room_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1067,7 +1137,7 @@ func (x *JobQueued) String() string {
 func (*JobQueued) ProtoMessage() {}
 
 func (x *JobQueued) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[13]
+	mi := &file_roomlog_v1_room_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1080,7 +1150,7 @@ func (x *JobQueued) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobQueued.ProtoReflect.Descriptor instead.
 func (*JobQueued) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{13}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *JobQueued) GetJob() *Job {
@@ -1102,7 +1172,7 @@ type JobFinished struct {
 
 func (x *JobFinished) Reset() {
 	*x = JobFinished{}
-	mi := &file_roomlog_v1_room_proto_msgTypes[14]
+	mi := &file_roomlog_v1_room_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1114,7 +1184,7 @@ func (x *JobFinished) String() string {
 func (*JobFinished) ProtoMessage() {}
 
 func (x *JobFinished) ProtoReflect() protoreflect.Message {
-	mi := &file_roomlog_v1_room_proto_msgTypes[14]
+	mi := &file_roomlog_v1_room_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1127,7 +1197,7 @@ func (x *JobFinished) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobFinished.ProtoReflect.Descriptor instead.
 func (*JobFinished) Descriptor() ([]byte, []int) {
-	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{14}
+	return file_roomlog_v1_room_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *JobFinished) GetSeq() int64 {
@@ -1156,7 +1226,7 @@ var File_roomlog_v1_room_proto protoreflect.FileDescriptor
 const file_roomlog_v1_room_proto_rawDesc = "" +
 	"\n" +
 	"\x15roomlog/v1/room.proto\x12\n" +
-	"roomlog.v1\x1a\x18roomlog/v1/message.proto\"\xa1\x04\n" +
+	"roomlog.v1\x1a\x18roomlog/v1/message.proto\"\xc4\x04\n" +
 	"\x04Room\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12(\n" +
@@ -1173,7 +1243,8 @@ const file_roomlog_v1_room_proto_rawDesc = "" +
 	"\n" +
 	"session_id\x18\n" +
 	" \x01(\tR\tsessionId\x12\x1b\n" +
-	"\tthread_id\x18\v \x01(\tR\bthreadId\x12\x18\n" +
+	"\tthread_id\x18\v \x01(\tR\bthreadId\x12!\n" +
+	"\fown_receipts\x18\x12 \x01(\bR\vownReceipts\x12\x18\n" +
 	"\aversion\x18\f \x01(\x03R\aversion\x126\n" +
 	"\flast_message\x18\r \x01(\v2\x13.roomlog.v1.MessageR\vlastMessage\x12\x14\n" +
 	"\x05ended\x18\x0e \x01(\bR\x05ended\x12\x18\n" +
@@ -1200,11 +1271,12 @@ const file_roomlog_v1_room_proto_rawDesc = "" +
 	"\auser_id\x18\x02 \x01(\tR\x06userId\"a\n" +
 	"\vRoomCreated\x12$\n" +
 	"\x04room\x18\x01 \x01(\v2\x10.roomlog.v1.RoomR\x04room\x12,\n" +
-	"\amembers\x18\x02 \x03(\v2\x12.roomlog.v1.MemberR\amembers\"x\n" +
+	"\amembers\x18\x02 \x03(\v2\x12.roomlog.v1.MemberR\amembers\"\x9b\x01\n" +
 	"\vRoomUpdated\x12\x17\n" +
 	"\x04name\x18\x01 \x01(\tH\x00R\x04name\x88\x01\x01\x12\x1f\n" +
 	"\bmetadata\x18\x02 \x01(\tH\x01R\bmetadata\x88\x01\x01\x12\x19\n" +
-	"\bowner_id\x18\x03 \x01(\tR\aownerIdB\a\n" +
+	"\bowner_id\x18\x03 \x01(\tR\aownerId\x12!\n" +
+	"\fown_receipts\x18\x04 \x01(\bR\vownReceiptsB\a\n" +
 	"\x05_nameB\v\n" +
 	"\t_metadata\"\r\n" +
 	"\vRoomDeleted\"\v\n" +
@@ -1224,7 +1296,10 @@ const file_roomlog_v1_room_proto_rawDesc = "" +
 	"\x06reader\x18\x04 \x01(\v2\x13.roomlog.v1.ProfileR\x06reader\";\n" +
 	"\x0eDeliveryMarked\x12\x17\n" +
 	"\auser_id\x18\x01 \x01(\tR\x06userId\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x03R\x03seq\"2\n" +
+	"\x03seq\x18\x02 \x01(\x03R\x03seq\"m\n" +
+	"\x05Marks\x12*\n" +
+	"\x04read\x18\x01 \x03(\v2\x16.roomlog.v1.ReadMarkedR\x04read\x128\n" +
+	"\tdelivered\x18\x02 \x03(\v2\x1a.roomlog.v1.DeliveryMarkedR\tdelivered\"2\n" +
 	"\x03Job\x12\x10\n" +
 	"\x03seq\x18\x01 \x01(\x03R\x03seq\x12\x19\n" +
 	"\bagent_id\x18\x02 \x01(\tR\aagentId\".\n" +
@@ -1265,7 +1340,7 @@ func file_roomlog_v1_room_proto_rawDescGZIP() []byte {
 }
 
 var file_roomlog_v1_room_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_roomlog_v1_room_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_roomlog_v1_room_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_roomlog_v1_room_proto_goTypes = []any{
 	(RoomKind)(0),          // 0: roomlog.v1.RoomKind
 	(Role)(0),              // 1: roomlog.v1.Role
@@ -1282,15 +1357,16 @@ var file_roomlog_v1_room_proto_goTypes = []any{
 	(*MembersRemoved)(nil), // 12: roomlog.v1.MembersRemoved
 	(*ReadMarked)(nil),     // 13: roomlog.v1.ReadMarked
 	(*DeliveryMarked)(nil), // 14: roomlog.v1.DeliveryMarked
-	(*Job)(nil),            // 15: roomlog.v1.Job
-	(*JobQueued)(nil),      // 16: roomlog.v1.JobQueued
-	(*JobFinished)(nil),    // 17: roomlog.v1.JobFinished
-	(*Message)(nil),        // 18: roomlog.v1.Message
-	(*Profile)(nil),        // 19: roomlog.v1.Profile
+	(*Marks)(nil),          // 15: roomlog.v1.Marks
+	(*Job)(nil),            // 16: roomlog.v1.Job
+	(*JobQueued)(nil),      // 17: roomlog.v1.JobQueued
+	(*JobFinished)(nil),    // 18: roomlog.v1.JobFinished
+	(*Message)(nil),        // 19: roomlog.v1.Message
+	(*Profile)(nil),        // 20: roomlog.v1.Profile
 }
 var file_roomlog_v1_room_proto_depIdxs = []int32{
 	0,  // 0: roomlog.v1.Room.kind:type_name -> roomlog.v1.RoomKind
-	18, // 1: roomlog.v1.Room.last_message:type_name -> roomlog.v1.Message
+	19, // 1: roomlog.v1.Room.last_message:type_name -> roomlog.v1.Message
 	1,  // 2: roomlog.v1.Member.role:type_name -> roomlog.v1.Role
 	2,  // 3: roomlog.v1.Member.standing:type_name -> roomlog.v1.Standing
 	3,  // 4: roomlog.v1.RoomCreated.room:type_name -> roomlog.v1.Room
@@ -1298,13 +1374,15 @@ var file_roomlog_v1_room_proto_depIdxs = []int32{
 	4,  // 6: roomlog.v1.MembersAdded.members:type_name -> roomlog.v1.Member
 	4,  // 7: roomlog.v1.MembersUpdated.members:type_name -> roomlog.v1.Member
 	4,  // 8: roomlog.v1.MembersRemoved.kept:type_name -> roomlog.v1.Member
-	19, // 9: roomlog.v1.ReadMarked.reader:type_name -> roomlog.v1.Profile
-	15, // 10: roomlog.v1.JobQueued.job:type_name -> roomlog.v1.Job
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	20, // 9: roomlog.v1.ReadMarked.reader:type_name -> roomlog.v1.Profile
+	13, // 10: roomlog.v1.Marks.read:type_name -> roomlog.v1.ReadMarked
+	14, // 11: roomlog.v1.Marks.delivered:type_name -> roomlog.v1.DeliveryMarked
+	16, // 12: roomlog.v1.JobQueued.job:type_name -> roomlog.v1.Job
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_roomlog_v1_room_proto_init() }
@@ -1321,7 +1399,7 @@ func file_roomlog_v1_room_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_roomlog_v1_room_proto_rawDesc), len(file_roomlog_v1_room_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -33,6 +33,7 @@ func (m *Room) CloneVT() *Room {
 	r.CampaignId = m.CampaignId
 	r.SessionId = m.SessionId
 	r.ThreadId = m.ThreadId
+	r.OwnReceipts = m.OwnReceipts
 	r.Version = m.Version
 	r.LastMessage = m.LastMessage.CloneVT()
 	r.Ended = m.Ended
@@ -132,6 +133,7 @@ func (m *RoomUpdated) CloneVT() *RoomUpdated {
 	}
 	r := new(RoomUpdated)
 	r.OwnerId = m.OwnerId
+	r.OwnReceipts = m.OwnReceipts
 	if rhs := m.Name; rhs != nil {
 		tmpVal := *rhs
 		r.Name = &tmpVal
@@ -295,6 +297,36 @@ func (m *DeliveryMarked) CloneMessageVT() proto.Message {
 	return m.CloneVT()
 }
 
+func (m *Marks) CloneVT() *Marks {
+	if m == nil {
+		return (*Marks)(nil)
+	}
+	r := new(Marks)
+	if rhs := m.Read; rhs != nil {
+		tmpContainer := make([]*ReadMarked, len(rhs))
+		for k, v := range rhs {
+			tmpContainer[k] = v.CloneVT()
+		}
+		r.Read = tmpContainer
+	}
+	if rhs := m.Delivered; rhs != nil {
+		tmpContainer := make([]*DeliveryMarked, len(rhs))
+		for k, v := range rhs {
+			tmpContainer[k] = v.CloneVT()
+		}
+		r.Delivered = tmpContainer
+	}
+	if len(m.unknownFields) > 0 {
+		r.unknownFields = make([]byte, len(m.unknownFields))
+		copy(r.unknownFields, m.unknownFields)
+	}
+	return r
+}
+
+func (m *Marks) CloneMessageVT() proto.Message {
+	return m.CloneVT()
+}
+
 func (m *Job) CloneVT() *Job {
 	if m == nil {
 		return (*Job)(nil)
@@ -404,6 +436,9 @@ func (this *Room) EqualVT(that *Room) bool {
 		return false
 	}
 	if this.HasReactions != that.HasReactions {
+		return false
+	}
+	if this.OwnReceipts != that.OwnReceipts {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -533,6 +568,9 @@ func (this *RoomUpdated) EqualVT(that *RoomUpdated) bool {
 		return false
 	}
 	if this.OwnerId != that.OwnerId {
+		return false
+	}
+	if this.OwnReceipts != that.OwnReceipts {
 		return false
 	}
 	return string(this.unknownFields) == string(that.unknownFields)
@@ -735,6 +773,56 @@ func (this *DeliveryMarked) EqualMessageVT(thatMsg proto.Message) bool {
 	}
 	return this.EqualVT(that)
 }
+func (this *Marks) EqualVT(that *Marks) bool {
+	if this == that {
+		return true
+	} else if this == nil || that == nil {
+		return false
+	}
+	if len(this.Read) != len(that.Read) {
+		return false
+	}
+	for i, vx := range this.Read {
+		vy := that.Read[i]
+		if p, q := vx, vy; p != q {
+			if p == nil {
+				p = &ReadMarked{}
+			}
+			if q == nil {
+				q = &ReadMarked{}
+			}
+			if !p.EqualVT(q) {
+				return false
+			}
+		}
+	}
+	if len(this.Delivered) != len(that.Delivered) {
+		return false
+	}
+	for i, vx := range this.Delivered {
+		vy := that.Delivered[i]
+		if p, q := vx, vy; p != q {
+			if p == nil {
+				p = &DeliveryMarked{}
+			}
+			if q == nil {
+				q = &DeliveryMarked{}
+			}
+			if !p.EqualVT(q) {
+				return false
+			}
+		}
+	}
+	return string(this.unknownFields) == string(that.unknownFields)
+}
+
+func (this *Marks) EqualMessageVT(thatMsg proto.Message) bool {
+	that, ok := thatMsg.(*Marks)
+	if !ok {
+		return false
+	}
+	return this.EqualVT(that)
+}
 func (this *Job) EqualVT(that *Job) bool {
 	if this == that {
 		return true
@@ -830,6 +918,18 @@ func (m *Room) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.OwnReceipts {
+		i--
+		if m.OwnReceipts {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x90
 	}
 	if m.HasReactions {
 		i--
@@ -1178,6 +1278,16 @@ func (m *RoomUpdated) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.OwnReceipts {
+		i--
+		if m.OwnReceipts {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
 	if len(m.OwnerId) > 0 {
 		i -= len(m.OwnerId)
 		copy(dAtA[i:], m.OwnerId)
@@ -1517,6 +1627,63 @@ func (m *DeliveryMarked) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
+func (m *Marks) MarshalVT() (dAtA []byte, err error) {
+	if m == nil {
+		return nil, nil
+	}
+	size := m.SizeVT()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBufferVT(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *Marks) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Marks) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	if m == nil {
+		return 0, nil
+	}
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.unknownFields != nil {
+		i -= len(m.unknownFields)
+		copy(dAtA[i:], m.unknownFields)
+	}
+	if len(m.Delivered) > 0 {
+		for iNdEx := len(m.Delivered) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Delivered[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x12
+		}
+	}
+	if len(m.Read) > 0 {
+		for iNdEx := len(m.Read) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Read[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
 func (m *Job) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -1721,6 +1888,9 @@ func (m *Room) SizeVT() (n int) {
 	if m.HasReactions {
 		n += 3
 	}
+	if m.OwnReceipts {
+		n += 3
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -1822,6 +1992,9 @@ func (m *RoomUpdated) SizeVT() (n int) {
 	l = len(m.OwnerId)
 	if l > 0 {
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if m.OwnReceipts {
+		n += 2
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1937,6 +2110,28 @@ func (m *DeliveryMarked) SizeVT() (n int) {
 	}
 	if m.Seq != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.Seq))
+	}
+	n += len(m.unknownFields)
+	return n
+}
+
+func (m *Marks) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Read) > 0 {
+		for _, e := range m.Read {
+			l = e.SizeVT()
+			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+		}
+	}
+	if len(m.Delivered) > 0 {
+		for _, e := range m.Delivered {
+			l = e.SizeVT()
+			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+		}
 	}
 	n += len(m.unknownFields)
 	return n
@@ -2471,6 +2666,26 @@ func (m *Room) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			m.HasReactions = bool(v != 0)
+		case 18:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field OwnReceipts", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.OwnReceipts = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -3123,6 +3338,26 @@ func (m *RoomUpdated) UnmarshalVT(dAtA []byte) error {
 			}
 			m.OwnerId = string(dAtA[iNdEx:postIndex])
 			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field OwnReceipts", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.OwnReceipts = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -3771,6 +4006,125 @@ func (m *DeliveryMarked) UnmarshalVT(dAtA []byte) error {
 					break
 				}
 			}
+		default:
+			iNdEx = preIndex
+			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.unknownFields = append(m.unknownFields, dAtA[iNdEx:iNdEx+skippy]...)
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *Marks) UnmarshalVT(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return protohelpers.ErrIntOverflow
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: Marks: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: Marks: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Read", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Read = append(m.Read, &ReadMarked{})
+			if err := m.Read[len(m.Read)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Delivered", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Delivered = append(m.Delivered, &DeliveryMarked{})
+			if err := m.Delivered[len(m.Delivered)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

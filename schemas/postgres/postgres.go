@@ -10,11 +10,14 @@ import "embed"
 const (
 	// Projected is what is built from the log.
 	Projected = "projected"
+	// Added is what the projected tables gain while the last release may still use them. It has a
+	// version table of its own, which that release does not read.
+	Added = "added"
 	// Volatile is what is not in the log, and may be lost.
 	Volatile = "volatile"
 )
 
-// Migrations holds a directory of migrations for each schema.
+// Migrations holds those directories.
 //
-//go:embed projected/*.sql volatile/*.sql
+//go:embed projected/*.sql added/*.sql volatile/*.sql
 var Migrations embed.FS

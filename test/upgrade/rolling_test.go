@@ -61,6 +61,10 @@ func TestReleaseIsShutOutWhenTheUpgradeIsFinished(t *testing.T) {
 	rooms := harness.RoomPerPartition(tenant)
 	one, two := c.Start(t), c.Start(t)
 	traffic := harness.StartTraffic(t, tenant.As("ann").On(one), rooms)
+	ownReceipts := func() harness.Response {
+		return tenant.As("ann").On(two).Do("PATCH", "/rooms/"+rooms[0], harness.Object{"receipts": "own"})
+	}
+	harness.Match(t, ownReceipts().WantError(409, "CONFLICT").Get("error.message").Str, "roomlog migrate --finish")
 	c.Run(t, 1, "migrate --finish", "an older roomlog is still connected")
 
 	equal(t, old.Stop(), 0)
@@ -70,7 +74,8 @@ func TestReleaseIsShutOutWhenTheUpgradeIsFinished(t *testing.T) {
 	harness.Eventually(t, "both nodes know", func() bool {
 		return strings.Contains(one.Stderr(), "the upgrade is finished") && strings.Contains(two.Stderr(), "the upgrade is finished")
 	})
-	released.Run(t, 1, "serve", "upgrade this node")
+	released.Spawn(t, "serve", "--listen", harness.FreeAddr(t)).WantExit(t, 1, "upgrade this node")
+	ownReceipts().Want(200)
 	traffic.Advances("after the upgrade is finished")
 	talk.round("after the upgrade is finished", one, two)
 	wantRevocationsToCross(t, one, two)

@@ -1,6 +1,6 @@
 import { type Http, path } from "./http.js";
 import { randomId } from "./ids.js";
-import type { Member, Receipt, Role, Room, SendOptions } from "./types.js";
+import type { Member, Receipt, Receipts, Role, Room, SendOptions } from "./types.js";
 
 /** The calls that a room's admin and the tenant's backend share. */
 export class RoomAdmin {
@@ -11,7 +11,7 @@ export class RoomAdmin {
   }
 
   /** A field left out stays, and "" clears it. */
-  async updateRoom(roomId: string, body: { name?: string; metadata?: string }): Promise<Room> {
+  async updateRoom(roomId: string, body: { name?: string; metadata?: string; receipts?: Receipts }): Promise<Room> {
     return this.#http.call("PATCH", path`/rooms/${roomId}`, { body });
   }
 

@@ -5,12 +5,16 @@ export interface Page {
   offset?: number;
 }
 
+/** Who is sent a member's delivered and read marks: every member, or only that one. */
+export type Receipts = "all" | "own";
+
 export interface Room {
   room_id: string;
   type: "dm" | "group" | "channel" | "game" | "thread";
   name: string | null;
   metadata: string | null;
   owner_id: string | null;
+  receipts?: Receipts;
   last_seq: number;
   version: number;
   created_at: string;
@@ -39,6 +43,7 @@ export interface NewRoom {
   members: string[];
   name?: string;
   metadata?: string;
+  receipts?: Receipts;
 }
 
 export type Role = "member" | "admin";
@@ -118,6 +123,7 @@ export interface RoomEvent extends Partial<Message> {
   name?: string;
   metadata?: string;
   owner_id?: string;
+  receipts?: Receipts;
   failure?: string;
 }
 

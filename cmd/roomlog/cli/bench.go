@@ -155,8 +155,13 @@ func benchCompareCommand() *cobra.Command {
 func benchTrafficCommand() *cobra.Command {
 	var o traffic.Options
 	cmd := &cobra.Command{
-		Use:     "traffic",
-		Short:   "Measure roomlog, started here, on many quiet rooms, REST calls and read marks",
+		Use:   "traffic",
+		Short: "Measure roomlog, started here, on many quiet rooms, REST calls and read marks",
+		Long: "Measure roomlog, started here, on a chat product's traffic. Each row gets new stores:\n" +
+			"  old-rooms   sends to rooms with a long history, after a restart\n" +
+			"  many-rooms  sends that go round many rooms, just after a restart and once all are loaded\n" +
+			"  rest        sends, pages of messages and new rooms, over REST\n" +
+			"  marks       what a message costs in a group whose members all mark it",
 		Example: "  roomlog bench traffic\n  roomlog bench traffic --rows rest --centrifugo centrifugo --kafka apache",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -173,12 +178,12 @@ func benchTrafficCommand() *cobra.Command {
 	flags.StringVar((*string)(&o.Broker), "kafka", string(localstore.Embedded), "the broker to start: embedded or apache")
 	flags.DurationVar(&o.Window, "duration", 5*time.Second, "how long each run is measured")
 	flags.IntVar(&o.Sockets, "sockets", 200, "inbox sockets that send")
-	flags.IntVar(&o.InFlight, "in-flight", 16, "sends under way on each of those")
-	flags.IntVar(&o.RoomsEach, "rooms-each", 100, "rooms that each of those goes round, in many-rooms")
+	flags.IntVar(&o.InFlight, "in-flight", 16, "sends under way on each socket")
+	flags.IntVar(&o.RoomsEach, "rooms-each", 100, "rooms that each socket goes round, in many-rooms")
 	flags.IntVar(&o.History, "history", 3000, "messages in an old room")
 	flags.IntVar(&o.Connections, "connections", 64, "connections that make REST calls")
 	flags.IntVar(&o.Members, "members", 300, "members of the group that marks")
-	flags.IntVar(&o.Rate, "rate", 5, "sends a second to that group")
+	flags.IntVar(&o.Rate, "rate", 5, "sends a second to the group that marks")
 	flags.StringVar(&o.Centrifugo, "centrifugo", "", "Centrifugo's executable, to compare REST with")
 	flags.StringVar(&o.Redis, "redis", "redis-server", "Redis's executable, for Centrifugo")
 	flags.StringVar(&o.ProfileDir, "cpuprofile", "", "a directory for a CPU profile of roomlog's node in each run")

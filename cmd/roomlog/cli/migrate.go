@@ -40,7 +40,9 @@ func migrateCommand() *cobra.Command {
 				return err
 			}
 			fmt.Fprintln(cmd.OutOrStdout(), "The topics and tables are up to date.")
-			if !finished {
+			if finish {
+				fmt.Fprintln(cmd.OutOrStdout(), "The upgrade is finished: older nodes can no longer start.")
+			} else if !finished {
 				fmt.Fprintln(cmd.OutOrStdout(), "Older nodes can still use them. Once all are replaced, run `roomlog migrate --finish`.")
 			}
 			return nil

@@ -142,10 +142,7 @@ func (n *Node) connect(ctx context.Context) (err error) {
 		return err
 	}
 	if n.cfg.Migrate {
-		if err = Migrate(ctx, n.cfg, n.logger); err == nil && n.alone {
-			err = state.FinishUpgrade(ctx, n.cfg.PostgresURL)
-		}
-		if err != nil {
+		if err := Migrate(ctx, n.cfg, n.logger); err != nil {
 			return err
 		}
 	}
@@ -155,6 +152,9 @@ func (n *Node) connect(ctx context.Context) (err error) {
 	n.tasks.atStop(n.stores.Close)
 	if err := n.stores.Check(ctx); err != nil {
 		return err
+	}
+	if n.alone && n.cfg.Migrate {
+		n.finishUpgrade(ctx)
 	}
 	if n.signals, err = n.stores.Log.Signals(); err != nil {
 		return err

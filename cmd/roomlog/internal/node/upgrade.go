@@ -57,3 +57,15 @@ func (n *Node) afterUpgrade(ctx context.Context, begin func()) error {
 	})
 	return nil
 }
+
+// finishUpgrade says what it has done, since that cannot be undone. The node serves even if it fails.
+func (n *Node) finishUpgrade(ctx context.Context) {
+	if finished, _ := n.stores.State.UpgradeFinished(ctx); finished { // an error will come again
+		return
+	}
+	if err := state.FinishUpgrade(ctx, n.cfg.PostgresURL); err != nil {
+		n.logger.Warn("the upgrade could not be finished", "cause", err)
+	} else {
+		n.logger.Warn("the stores have been upgraded, and older versions of roomlog can no longer open them")
+	}
+}

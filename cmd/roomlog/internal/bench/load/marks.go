@@ -31,12 +31,16 @@ type markers struct {
 }
 
 // Marks sends at a rate, for a window, to a new group whose members are all online.
-func Marks(ctx context.Context, target *Roomlog, members, rate int, window time.Duration) (MarksResult, error) {
+func Marks(ctx context.Context, target *Roomlog, receipts string, members, rate int, window time.Duration) (MarksResult, error) {
 	rooms, err := target.CreateRooms(ctx, 1, members)
 	if err != nil {
 		return MarksResult{}, fmt.Errorf("create a room: %w", err)
 	}
 	room, all, sockets := rooms[0], &markers{}, make([]*socket, members)
+	var before struct{ Version int64 }
+	if err := target.Call(ctx, room.Users[0], http.MethodPatch, "/rooms/"+room.ID, map[string]string{"receipts": receipts}, &before); err != nil {
+		return MarksResult{}, err
+	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer func() {
 		fail(nil)
@@ -66,12 +70,12 @@ func Marks(ctx context.Context, target *Roomlog, members, rate int, window time.
 	if err != nil {
 		return MarksResult{}, err
 	}
-	events, err := all.settle(ctx, target, room, sent)
-	return MarksResult{float64(events) / float64(sent), float64(all.frames.Load()) / float64(sent*int64(members))}, err
+	version, err := all.settle(ctx, target, room, sent)
+	return MarksResult{float64(version-before.Version) / float64(sent), float64(all.frames.Load()) / float64(sent*int64(members))}, err
 }
 
-// settle waits until the room and its sockets are quiet, and returns the events since the room's creation.
-func (all *markers) settle(ctx context.Context, target *Roomlog, room Room, sent int64) (events int64, err error) {
+// settle waits until the room and its sockets are quiet, and returns the room's version.
+func (all *markers) settle(ctx context.Context, target *Roomlog, room Room, sent int64) (version int64, err error) {
 	const quiet = 300 * time.Millisecond
 	for before, began := int64(-1), time.Now(); wait.For(ctx, quiet); {
 		var stored struct{ Version int64 }
@@ -80,7 +84,7 @@ func (all *markers) settle(ctx context.Context, target *Roomlog, room Room, sent
 		}
 		now := stored.Version + all.frames.Load()
 		if now == before {
-			return stored.Version - 1, nil
+			return stored.Version, nil
 		} else if time.Since(began) > patience {
 			return 0, fmt.Errorf("the marks of %d messages had not ended %v after the last", sent, patience)
 		}

@@ -75,9 +75,12 @@ func (r *run) manyRooms(ctx context.Context) error {
 }
 
 func (r *run) marks(ctx context.Context) error {
-	cost, err := load.Marks(ctx, r.rig.Client, r.Members, r.Rate, r.Window)
-	if err == nil {
-		r.record("marks", report.Figure(cost.Events, "events a message, and ")+" "+report.Figure(cost.Frames, "frames to each socket"), "")
+	for _, receipts := range []string{"all", "own"} {
+		cost, err := load.Marks(ctx, r.rig.Client, receipts, r.Members, r.Rate, r.Window)
+		if err != nil {
+			return err
+		}
+		r.record("marks, receipts "+receipts, report.Figure(cost.Events, "events a message, and ")+" "+report.Figure(cost.Frames, "frames to each socket"), "")
 	}
-	return err
+	return nil
 }

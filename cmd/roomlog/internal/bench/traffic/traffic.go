@@ -68,11 +68,19 @@ func (o *Options) prepare() (err error) {
 		}
 	}
 	const most = 1_000_000
-	switch sizes := []int{o.Sockets, o.InFlight, o.RoomsEach, o.History, o.Connections, o.Members, o.Rate}; {
+	for flag, size := range map[string]int{
+		"sockets": o.Sockets, "in-flight": o.InFlight, "rooms-each": o.RoomsEach, "history": o.History,
+		"connections": o.Connections, "members": o.Members, "rate": o.Rate,
+	} {
+		if size < 1 || size > most {
+			return fmt.Errorf("--%s must be from 1 to %d", flag, most)
+		}
+	}
+	switch {
 	case len(o.Rows) == 0:
 		return errors.New("name at least one row")
-	case slices.Min(sizes) < 1 || slices.Max(sizes) > most || o.Sockets*o.RoomsEach > most:
-		return fmt.Errorf("each size, and the number of rooms, must be from 1 to %d", most)
+	case o.Sockets*o.RoomsEach > most:
+		return fmt.Errorf("--sockets times --rooms-each must be at most %d", most)
 	case o.Window <= 0:
 		return errors.New("--duration must be more than 0, such as 5s")
 	}
@@ -106,19 +114,17 @@ func Run(ctx context.Context, o Options) (markdown string, err error) {
 	r := &run{Options: o}
 	for _, row := range rows {
 		if err == nil && slices.Contains(o.Rows, row.name) {
-			fmt.Fprintf(o.Progress, "Measuring %s.\n", row.name)
-			if err = r.onNewStores(ctx, row.measure); err != nil {
-				err = fmt.Errorf("%s: %w", row.name, err)
-			}
+			err = r.onNewStores(ctx, row.name, row.measure)
 		}
 	}
 	return r.markdown(), err
 }
 
-func (r *run) onNewStores(ctx context.Context, measure func(*run, context.Context) error) (err error) {
+func (r *run) onNewStores(ctx context.Context, name string, measure func(*run, context.Context) error) (err error) {
 	if r.rig, err = rig.StartRoomlog(ctx, r.DataDir, r.Broker, r.Progress); err != nil {
 		return err
 	}
+	fmt.Fprintf(r.Progress, "Measuring %s.\n", name)
 	if r.Broker == localstore.Apache {
 		_, err = load.Run(ctx, r.rig.Client, load.JVMWarmUp, r.Window, load.Probes{})
 	}
@@ -126,7 +132,7 @@ func (r *run) onNewStores(ctx context.Context, measure func(*run, context.Contex
 		err = measure(r, ctx)
 	}
 	if err != nil && ctx.Err() == nil {
-		err = r.rig.Explain(err)
+		err = r.rig.Explain(fmt.Errorf("%s: %w", name, err))
 	}
 	return errors.Join(err, r.rig.Stop())
 }
