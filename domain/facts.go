@@ -7,11 +7,12 @@ type NeedKind uint8
 
 // The kinds of fact. NeedMessage is answered from history, the others from the state projection.
 const (
-	NeedStream   NeedKind = iota + 1 // Stream; answered by Room, User, Tenant, Campaign, Mailbox or Outbox
-	NeedCounter                      // Slot; answered by Counter
-	NeedKey                          // Stream, RoomNumber, Key; answered by Sent
-	NeedMessage                      // Stream, Seq; answered by Message
-	NeedReaction                     // Stream, RoomNumber, Seq, Emoji, UserID; answered by Reacted
+	NeedStream    NeedKind = iota + 1 // Stream; answered by Room, User, Tenant, Campaign, Mailbox or Outbox
+	NeedCounter                       // Slot; answered by Counter
+	NeedKey                           // Stream, RoomNumber, Key; answered by Sent, or by the Suspects of Keys
+	NeedMessage                       // Stream, Seq; answered by Message
+	NeedReaction                      // Stream, RoomNumber, Seq, Emoji, UserID; answered by Reacted
+	NeedKeyFilter                     // Stream, RoomNumber; answered by the Hashes of Keys
 )
 
 // Need names a fact that a State lacks.
@@ -37,12 +38,13 @@ type Fact struct {
 	Outbox   *pb.Outbox
 	Counter  int64
 	Sent     *Sent
+	Keys     *StoredKeys
 	Message  *pb.Message
 	Reacted  bool
 }
 
 // KeysLoadedUpTo is the longest history whose client_message_ids are loaded with its room.
-// A longer room loads as quickly as a short one, and asks the store about each new key.
+// A longer room loads as quickly as a short one, and asks the store about new keys until it proves busy.
 const KeysLoadedUpTo = 2048
 
 // StoredRoom is a room as one snapshot of the state projection has it.
@@ -50,8 +52,25 @@ type StoredRoom struct {
 	Room    *pb.Room
 	Members []*pb.Member // of every standing
 	Jobs    []*pb.Job    // by seq
-	// Keys is every client_message_id in the room if it has at most KeysLoadedUpTo messages.
-	Keys []string
+	// If the room has at most KeysLoadedUpTo messages, each of its client_message_ids is in Keys or
+	// has its KeyHash in KeyHashes.
+	Keys      []string
+	KeyHashes []uint64
+}
+
+// StoredKeys is what the state projection knows of client_message_ids that it keeps only as hashes.
+type StoredKeys struct {
+	// Suspects are the messages whose keys have the hash of the one that was asked about.
+	Suspects []Suspect
+	// Hashes has the KeyHash of every key in the room.
+	Hashes []uint64
+}
+
+// Suspect is a message that may have been sent with a key.
+type Suspect struct {
+	Seq int64
+	// Command is the CommandDigest of the command that sent it.
+	Command uint32
 }
 
 // Sent is what a client_message_id was first used for.

@@ -3,8 +3,6 @@ package domain
 import (
 	"maps"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/roomlog/roomlog/schemas/pb"
 )
 
@@ -12,8 +10,6 @@ const (
 	// recentKept is how many messages, and how many events, stay in memory after the projections
 	// have them, so that recent pages and reconnects do not reach the history store.
 	recentKept = 128
-	// maxFingerprints bounds a room's filter of keys, at about 10 bytes each.
-	maxFingerprints = 1 << 18
 	// decodedOverhead estimates how much larger a decoded message or event is than its encoding.
 	decodedOverhead = 300
 )
@@ -26,11 +22,8 @@ type history struct {
 	tailBytes int
 
 	older     map[int64]stamped[*pb.Message]
-	keys      map[string]stamped[*Sent] // nil when the store has been asked and has no such key
 	reactions map[reaction]stamped[bool]
-	// fingerprints has a hash of every key ever used in the room, so that a miss proves a key new.
-	// It is nil when they are not all known.
-	fingerprints map[uint32]struct{}
+	keys      messageKeys
 }
 
 // stamped is a fact with the version that wrote it, or 0 if it was loaded.
@@ -45,20 +38,12 @@ type reaction struct {
 }
 
 func newHistory(stored *StoredRoom) history {
-	var h history
+	h := history{keys: newMessageKeys(stored)}
 	if last := stored.Room.LastMessage; last != nil {
 		h.appendMessage(last)
 	}
-	if stored.Room.LastMessage.GetSeq() <= KeysLoadedUpTo {
-		h.fingerprints = make(map[uint32]struct{}, len(stored.Keys))
-		for _, key := range stored.Keys {
-			h.fingerprints[fingerprint(key)] = struct{}{}
-		}
-	}
 	return h
 }
-
-func fingerprint(key string) uint32 { return uint32(xxhash.Sum64String(key)) }
 
 func put[K comparable, T any](m *map[K]stamped[T], key K, value T, version int64) {
 	if *m == nil {
@@ -71,8 +56,8 @@ func put[K comparable, T any](m *map[K]stamped[T], key K, value T, version int64
 
 func (h *history) learn(f Fact) {
 	switch f.Kind {
-	case NeedKey:
-		put(&h.keys, f.Key, f.Sent, 0)
+	case NeedKey, NeedKeyFilter:
+		h.keys.learn(f)
 	case NeedMessage:
 		put(&h.older, f.Seq, f.Message, 0)
 	case NeedReaction:
@@ -87,9 +72,7 @@ func (h *history) add(e *pb.Event, commandID []byte) {
 	case *pb.Event_MessagePosted:
 		m := body.MessagePosted.Message
 		h.appendMessage(m)
-		if m.ClientMessageId != "" {
-			h.addKey(m.ClientMessageId, &Sent{m.Seq, m.CreatedAt, m.SenderId, commandID}, e.Version)
-		}
+		h.keys.add(m, commandID)
 	case *pb.Event_MessageEdited, *pb.Event_MessageDeleted:
 		h.replaceMessage(MessageOf(e))
 	case *pb.Event_ReactionChanged:
@@ -125,16 +108,6 @@ func (h *history) replaceMessage(m *pb.Message) {
 	h.messages[i] = m
 }
 
-func (h *history) addKey(key string, sent *Sent, version int64) {
-	put(&h.keys, key, sent, version)
-	if len(h.fingerprints) >= maxFingerprints {
-		h.fingerprints = nil
-	}
-	if h.fingerprints != nil {
-		h.fingerprints[fingerprint(key)] = struct{}{}
-	}
-}
-
 func (h *history) indexOf(seq int64) (int64, bool) {
 	if len(h.messages) == 0 {
 		return 0, false
@@ -159,17 +132,6 @@ func (h *history) event(version int64) *pb.Event {
 	return h.events[version-h.events[0].Version]
 }
 
-// sent returns what a key was used for, or nil if it is new. Known is false if memory cannot tell.
-func (h *history) sent(key string) (sent *Sent, known bool) {
-	if h.fingerprints != nil {
-		if _, maybe := h.fingerprints[fingerprint(key)]; !maybe {
-			return nil, true
-		}
-	}
-	s, known := h.keys[key]
-	return s.value, known
-}
-
 func (h *history) trim(projected int64) {
 	for len(h.events) > recentKept && h.events[0].Version <= projected {
 		h.tailBytes -= h.events[0].SizeVT() + decodedOverhead
@@ -182,7 +144,7 @@ func (h *history) trim(projected int64) {
 	}
 	h.dropMessages(n)
 	forget(&h.older, projected)
-	forget(&h.keys, projected)
+	h.keys.trim(projected)
 	forget(&h.reactions, projected)
 }
 
@@ -194,5 +156,5 @@ func forget[K comparable, T any](m *map[K]stamped[T], projected int64) {
 }
 
 func (h *history) size() int {
-	return h.tailBytes + 10*len(h.fingerprints) + decodedOverhead*(len(h.older)+len(h.keys)+len(h.reactions))
+	return h.tailBytes + h.keys.size() + decodedOverhead*(len(h.older)+len(h.reactions))
 }

@@ -1,10 +1,6 @@
 package domain
 
-import (
-	"bytes"
-
-	"github.com/roomlog/roomlog/schemas/pb"
-)
+import "github.com/roomlog/roomlog/schemas/pb"
 
 // messageGap is the least time between two messages of a room. A microsecond keeps them apart in
 // text timestamps, and leaves "this message's time plus 1" before the next message.
@@ -18,9 +14,9 @@ var errNoMessage = Refuse(CodeNotFound, "message not found")
 func (d *decision) postMessage(r *room, c *pb.PostMessage) (*pb.Reply, error) {
 	// A retry is looked for first: it stays the same message after a mute or the session's end.
 	if c.ClientMessageId != "" {
-		sent, known := r.history.sent(c.ClientMessageId)
-		if !known {
-			return nil, missing{{Kind: NeedKey, Stream: r.stream, RoomNumber: r.Number, Key: c.ClientMessageId}}
+		sent, err := d.firstUse(r, c.ClientMessageId)
+		if err != nil {
+			return nil, err
 		}
 		if sent != nil {
 			return d.retried(r, sent)
@@ -59,18 +55,6 @@ func signAs(content *pb.Content, sender *pb.Member) {
 		content.Author = &pb.Profile{}
 	}
 	content.Author.DisplayName = sender.DisplayName
-}
-
-func (d *decision) retried(r *room, sent *Sent) (*pb.Reply, error) {
-	if sent.SenderID != d.cmd.UserId {
-		return nil, &Error{
-			Code: CodeKeyTaken, Field: "client_message_id",
-			Message: "client_message_id was used in this room by another user",
-		}
-	}
-	// The same command id means that the service retried, not the client, whose send is thus the first.
-	repeat := !bytes.Equal(sent.CommandID, d.cmd.Id)
-	return &pb.Reply{Receipt: &pb.Receipt{StreamId: r.Id, Seq: sent.Seq, Time: sent.Time, Unchanged: repeat}}, nil
 }
 
 // checkVoice says whether the caller may add something to the room.

@@ -89,7 +89,7 @@ func (s *Stores) Load(ctx context.Context, partition int32, needs []domain.Need)
 	switch needs[0].Kind {
 	case domain.NeedMessage:
 		return s.History.Load(ctx, partition, needs)
-	case domain.NeedKey:
+	case domain.NeedKey, domain.NeedKeyFilter:
 		return s.keys.load(ctx, s.State.LoadAcross, partition, needs)
 	}
 	return s.streams.load(ctx, s.State.LoadAcross, partition, needs)

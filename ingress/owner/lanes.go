@@ -28,7 +28,7 @@ const (
 
 func classOf(need domain.Need) int {
 	switch need.Kind {
-	case domain.NeedKey:
+	case domain.NeedKey, domain.NeedKeyFilter:
 		return classKeys
 	case domain.NeedMessage:
 		return classMessages
@@ -206,6 +206,9 @@ func (s *sequencer) resume(id laneID, ln *lane, failed bool, now time.Time) {
 		if failed {
 			ln.requests[0].done(domain.RefusalReply(domain.ErrStorage))
 		} else if !s.attempt(id, ln.requests[0], now) {
+			if id.aside {
+				ln.scouted = 0 // a key that has been looked up since may now need its message
+			}
 			s.scout(ln, now)
 			return
 		}

@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -128,7 +129,17 @@ func (w *world) facts(needs []domain.Need) []domain.Fact {
 				fact.Counter = max(fact.Counter, counter)
 			}
 			m := domain.MessageOf(e)
-			if m.GetClientMessageId() == "" || e.StreamId != need.Stream.ID {
+			if m == nil || e.StreamId != need.Stream.ID {
+				continue
+			}
+			if need.Kind == domain.NeedMessage && m.Seq == need.Seq {
+				fact.Message = m
+			}
+			if m.ClientMessageId == "" {
+				continue
+			}
+			if w.hashed {
+				hashKey(fact, m, rec.CommandId)
 				continue
 			}
 			if fact.Room != nil {
@@ -140,6 +151,18 @@ func (w *world) facts(needs []domain.Need) []domain.Fact {
 		}
 	}
 	return facts
+}
+
+// hashKey answers as a store would on which one key in four has the same hash as any other.
+func hashKey(fact *domain.Fact, m *pb.Message, commandID []byte) {
+	hash := domain.KeyHash(m.ClientMessageId)
+	if fact.Room != nil {
+		fact.Room.KeyHashes = append(fact.Room.KeyHashes, hash)
+	}
+	if fact.Kind == domain.NeedKey && hash%4 == domain.KeyHash(fact.Key)%4 {
+		fact.Keys = cmp.Or(fact.Keys, &domain.StoredKeys{})
+		fact.Keys.Suspects = append(fact.Keys.Suspects, domain.Suspect{Seq: m.Seq, Command: domain.CommandDigest(commandID)})
+	}
 }
 
 // rival is one term, with its side of the network. It never learns that it was deposed except from the log.

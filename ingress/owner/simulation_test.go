@@ -33,7 +33,7 @@ func TestSimulation(t *testing.T) {
 		}
 	}
 	t.Log(seen)
-	for _, event := range []string{"ack", "duplicate ack", "read", "skipped record", "outbid", "shared record", "load of class 0", "load of class 1"} {
+	for _, event := range []string{"ack", "duplicate ack", "read", "skipped record", "outbid", "shared record", "load of class 0", "load of class 1", "load of class 2"} {
 		if seen[event] == 0 && *seedCount >= 40 {
 			t.Errorf("no run had a %q", event)
 		}
@@ -68,6 +68,8 @@ type world struct {
 	commands []*pb.Command    // all that were ever submitted
 	acked    map[string]int64 // the highest acknowledged seq, by room
 	rooms    []string
+	// hashed says that the state projection has keys only as hashes.
+	hashed bool
 }
 
 func simulate(seed uint64, rule readerRule, seen map[string]int) (broken violation) {
@@ -79,7 +81,7 @@ func simulate(seed uint64, rule readerRule, seen map[string]int) (broken violati
 			}
 		}
 	}()
-	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), rule: rule, seen: seen, now: 1_790_000_000e9, acked: map[string]int64{}}
+	w := &world{rand: rand.New(rand.NewPCG(seed, 0)), rule: rule, seen: seen, now: 1_790_000_000e9, acked: map[string]int64{}, hashed: seed%2 == 0}
 	for range 3000 {
 		w.step()
 	}

@@ -53,6 +53,10 @@ func (t catalogTable) digests(schema string) string {
 		}
 	}
 	rows := quoted(schema) + "." + quoted(t.Name)
+	if t.Name == "key_hashes" {
+		// Where a key is kept depends on the writes and the upgrade that brought it there.
+		rows, t.Columns = keyEntries(schema), []string{"lap", "entry"}
+	}
 	if slices.Contains(purgedTables, t.Name) {
 		rows += " WHERE room_number NOT IN (SELECT room_number FROM " + quoted(schema) + ".purges)"
 	}
@@ -77,12 +81,19 @@ func (s *Scratch) Compare(ctx context.Context, catchUp projections.CatchUp, diff
 	if err := catchUp(ctx, live); err != nil {
 		return err
 	}
+	skipped := uncompared
+	if finished, err := s.store.UpgradeFinished(ctx); err != nil {
+		return err
+	} else if finished {
+		skipped = append(slices.Clone(skipped), "message_keys") // what is left there counts with key_hashes, as key_tail does
+	}
 	// A column that takes the time of the write differs between any two copies.
 	rows, _ := s.m.conn.Query(ctx, `
 		SELECT table_name::text, array_agg(column_name::text ORDER BY ordinal_position)
 		FROM information_schema.columns JOIN information_schema.tables USING (table_schema, table_name)
 		WHERE table_schema = $1 AND table_type = 'BASE TABLE' AND table_name <> ALL ($2) AND column_default IS DISTINCT FROM 'now()'
-		GROUP BY table_name`, s.schema, uncompared)
+		  AND column_name <> 'key_tail'
+		GROUP BY table_name`, s.schema, skipped)
 	tables, err := pgx.CollectRows(rows, pgx.RowToStructByPos[catalogTable])
 	if err != nil {
 		return fmt.Errorf("list the tables in Postgres: %w", err)

@@ -99,7 +99,7 @@ func TestWebhooksAreFoundByCursorAndByDueTime(t *testing.T) {
 }
 
 func TestALongRoomIsDeletedInBoundedSteps(t *testing.T) {
-	s := newScene(t)
+	s, _ := newSharedScene(t)
 	room, other := s.group("ann"), s.group("ann")
 	s.post("ann", other, "stays", "k")
 	s.flush()

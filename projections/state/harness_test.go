@@ -96,6 +96,17 @@ type scene struct {
 
 func newScene(t testing.TB) *scene { return sceneOn(t, open(t, migrated(t)), 1) }
 
+// newSharedScene is on tables whose upgrade is not finished, and so stores keys as release 1 does.
+func newSharedScene(t testing.TB) (s *scene, url string) {
+	url = storetest.Postgres(t)
+	conn, err := connect(t.Context(), url, "")
+	check(t, err)
+	defer conn.Close(t.Context())
+	check(t, liveMigrations.apply(t.Context(), conn, sharedVersion))
+	check(t, Migrate(t.Context(), url))
+	return sceneOn(t, open(t, url), 1), url
+}
+
 func sceneOn(t failer, store *Store, seed uint64) *scene {
 	s := &scene{World: domaintest.NewWorld(seed), t: t, store: store}
 	s.Now = time.Now().UnixNano()

@@ -28,6 +28,7 @@ var loaders = map[sortOfFact]loader{
 	{domain.NeedStream, pb.StreamKind_STREAM_KIND_OUTBOX}:   loadOutboxes,
 	{need: domain.NeedCounter}:                              loadCounters,
 	{need: domain.NeedKey}:                                  loadKeys,
+	{need: domain.NeedKeyFilter}:                            loadKeyFilters,
 	{need: domain.NeedReaction}:                             loadReactions,
 }
 
@@ -46,8 +47,8 @@ func (w wanted) streams() (streams arrays) {
 	return streams
 }
 
-// Load answers needs in their order, in one round trip. Streams come from one snapshot.
-// The checkpoint is the partition's offset, and is no newer than any of the facts.
+// Load answers needs in their order, in one round trip and from one snapshot.
+// The checkpoint is the partition's offset in that snapshot.
 func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) (facts []domain.Fact, checkpoint int64, err error) {
 	facts, checkpoints, err := s.LoadAcross(ctx, []int32{partition}, needs)
 	return facts, checkpoints[partition], err
@@ -56,11 +57,11 @@ func (s *Store) Load(ctx context.Context, partition int32, needs []domain.Need) 
 // LoadAcross is Load for the needs of several partitions.
 func (s *Store) LoadAcross(ctx context.Context, partitions []int32, needs []domain.Need) (facts []domain.Fact, checkpoints map[int32]int64, err error) {
 	facts, checkpoints = make([]domain.Fact, len(needs)), make(map[int32]int64, len(partitions))
-	bySort, hasStreams := map[sortOfFact]wanted{}, false
+	bySort := map[sortOfFact]wanted{}
 	for i, need := range needs {
 		sort := sortOfFact{need: need.Kind}
 		if need.Kind == domain.NeedStream {
-			sort.stream, hasStreams = need.Stream.Kind, true
+			sort.stream = need.Stream.Kind
 		}
 		if loaders[sort] == nil {
 			return nil, nil, fmt.Errorf("the state projection has no facts of kind %d about a stream of %v", need.Kind, need.Stream.Kind)
@@ -69,7 +70,6 @@ func (s *Store) LoadAcross(ctx context.Context, partitions []int32, needs []doma
 		bySort[sort] = append(bySort[sort], &facts[i])
 	}
 	queue := func(b *pgx.Batch) {
-		// First, since without a snapshot each statement may see more than the one before.
 		b.Queue(`SELECT partition, next_offset FROM checkpoints WHERE partition = ANY ($1)`, partitions).Query(eachRow(func(row pgx.Row) error {
 			var partition int32
 			var offset int64
@@ -81,11 +81,7 @@ func (s *Store) LoadAcross(ctx context.Context, partitions []int32, needs []doma
 			loaders[sort](b, w)
 		}
 	}
-	read := pipelined
-	if hasStreams {
-		read = inSnapshot
-	}
-	if err := read(ctx, s.core, queue); err != nil {
+	if err := inSnapshot(ctx, s.core, queue); err != nil {
 		return nil, nil, fmt.Errorf("load from Postgres: %w", err)
 	}
 	for _, partition := range partitions {

@@ -11,7 +11,7 @@ import (
 )
 
 func TestKeysComeWithAShortRoomAndAreAskedForInALongOne(t *testing.T) {
-	s := newScene(t)
+	s, _ := newSharedScene(t)
 	room, other := s.group("ann"), s.group("ann")
 	keys := numbered("key", domain.KeysLoadedUpTo)
 	for _, key := range keys {
@@ -66,7 +66,7 @@ func TestLoadSeesOneSnapshotWhileWritesGoOn(t *testing.T) {
 		check(t, err)
 		r := facts[0].Room
 		head := r.Room.LastMessage.GetSeq()
-		wantList(t, "records, cursor and keys", []int64{checkpoint - 1, r.Members[0].ReadSeq, int64(len(r.Keys))}, head, head, head)
+		wantList(t, "records, cursor and keys", []int64{checkpoint - 1, r.Members[0].ReadSeq, int64(len(r.KeyHashes))}, head, head, head)
 		return head == messages
 	})
 	check(t, writer.Wait())
@@ -90,5 +90,5 @@ func TestOddTextComesBackAsItWasWritten(t *testing.T) {
 	s.post(id, room, free, "")
 	s.flush()
 	s.checkQueries()
-	wantList(t, "keys", s.stored(room).Keys, id)
+	wantList(t, "keys", s.stored(room).KeyHashes, domain.KeyHash(id))
 }

@@ -1,103 +1,121 @@
 package state
 
 import (
-	"bytes"
-	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
-	"strconv"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/roomlog/roomlog/domain"
+	"github.com/roomlog/roomlog/schemas/pb"
 )
 
-// newKeys has, for each room, the messages that were posted with a client_message_id. They are encoded
-// for COPY as they come, because the driver would do so inside the transaction.
-type newKeys map[*roomRef]*keyRows
+// newKeys stores the client_message_ids of new messages, as key_layout.go says. It must be planned before
+// roomChanges, whose statement replaces the tails.
+type newKeys map[*roomRef]*postings
 
-type keyRows struct {
-	data   []byte
-	starts []int // of the rows, whose room's number is filled in last
+// postings is a room's messages in one write.
+type postings struct {
+	oldHead, head int64
+	keyed         []keyedMessage
+}
+
+type keyedMessage struct {
+	message   *pb.Message
+	commandID []byte
 }
 
 func (k newKeys) fold(e event) bool {
-	posted := e.GetMessagePosted()
-	if m := posted.GetMessage(); m.GetClientMessageId() != "" {
-		const fields = 6
-		rows := changeOf(k, e.room)
-		rows.starts = append(rows.starts, len(rows.data))
-		data := binary.BigEndian.AppendUint16(rows.data, fields)
-		for _, n := range [...]int64{0, m.Seq, m.CreatedAt} {
-			data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(data, 8), uint64(n))
-		}
-		rows.data = appendField(appendField(appendField(data, m.ClientMessageId), m.SenderId), e.commandID)
+	m := e.GetMessagePosted().GetMessage()
+	if m == nil {
+		return false
 	}
-	return posted != nil
+	posted := changeOf(k, e.room)
+	if posted.head == 0 {
+		posted.oldHead = m.Seq - 1
+	}
+	if posted.head = m.Seq; m.ClientMessageId != "" {
+		posted.keyed = append(posted.keyed, keyedMessage{m, e.commandID})
+	}
+	return true
 }
 
-// The frame of COPY's binary format: a signature, no flags and no extension; and a field count of -1.
+// crosses reports whether the write completes a run of a level.
+func (p *postings) crosses(l level) bool { return l.start(p.head) > p.oldHead }
+
 const (
-	copyHeader  = "PGCOPY\n\xff\r\n\x00" + "\x00\x00\x00\x00" + "\x00\x00\x00\x00"
-	copyTrailer = "\xff\xff"
+	insertHashes = ` INSERT INTO key_hashes AS h (room_number, first_seq, bucket, entries) `
+	orAppend     = ` ON CONFLICT (room_number, bucket, first_seq) DO UPDATE SET entries = h.entries || excluded.entries`
 )
 
 func (k newKeys) plan(p *plan) {
 	// Copies run after the statement that empties a deleted room.
-	maps.DeleteFunc(k, func(room *roomRef, _ *keyRows) bool { return room.deleted })
-	if len(k) == 0 {
+	maps.DeleteFunc(k, func(room *roomRef, _ *postings) bool { return room.deleted })
+	rooms := slices.SortedFunc(maps.Keys(k), (*roomRef).compare)
+	if !p.hashesKeys {
+		k.planRows(p, rooms)
 		return
 	}
-	const firstValue = 2 + 4 // after the count of fields, and the field's length
-	pieces := [][]byte{[]byte(copyHeader)}
-	for _, room := range slices.SortedFunc(maps.Keys(k), (*roomRef).compare) {
-		rows := k[room]
-		for _, start := range rows.starts {
-			binary.BigEndian.PutUint64(rows.data[start+firstValue:], uint64(room.number))
+	var closed, placed arrays
+	for _, room := range rooms {
+		if k[room].crosses(tailLevel) {
+			closed.add(room.number, tailLevel.start(k[room].oldHead))
 		}
-		pieces = append(pieces, rows.data)
+		k[room].place(room, &placed)
 	}
-	p.copies = append(p.copies, bulkCopy{
-		sql:  `COPY message_keys (room_number, seq, created_ns, client_message_id, sender_id, command_id) FROM STDIN (FORMAT binary)`,
-		data: bytes.Join(append(pieces, []byte(copyTrailer)), nil),
-	})
-}
-
-func appendField[T string | []byte](data []byte, value T) []byte {
-	return append(binary.BigEndian.AppendUint32(data, uint32(len(value))), value...)
-}
-
-func loadKeys(b *pgx.Batch, facts wanted) {
-	var keys arrays
-	for _, f := range facts {
-		keys.add(f.RoomNumber, label(f.Key))
+	closed.queue(p.Batch, insertHashes+`
+		SELECT number, u.first_seq, 1, key_tail FROM unnest($1::bigint[], $2::bigint[]) u (number, first_seq) JOIN rooms USING (number)
+		WHERE key_tail <> ''`+orAppend)
+	placed.queue(p.Batch, insertHashes+`SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::integer[], $4::bytea[])`+orAppend)
+	for i, longer := range levels[1:] {
+		var complete arrays
+		for _, room := range rooms {
+			if k[room].crosses(longer) {
+				complete.add(room.number, longer.start(k[room].head))
+			}
+		}
+		complete.queue(p.Batch, merges[i])
 	}
-	keys.queue(b, `
-		SELECT w.i, k.seq, k.created_ns, k.sender_id, k.command_id
-		FROM unnest($1::bigint[], $2::text[]) WITH ORDINALITY w (room_number, client_message_id, i)
-		JOIN message_keys k USING (room_number, client_message_id)`,
-	).Query(eachRow(func(row pgx.Row) error {
-		i, sent := 0, &domain.Sent{}
-		if err := row.Scan(&i, &sent.Seq, &sent.Time, &sent.SenderID, &sent.CommandID); err != nil {
-			return err
-		}
-		facts.at(i).Sent = sent
-		return nil
-	}))
 }
 
-// loadKeysOfShortRooms follows the query that finds the rooms.
-func loadKeysOfShortRooms(b *pgx.Batch, facts wanted) {
-	facts.streams().queue(b, `
-		SELECT w.i, ARRAY(SELECT client_message_id FROM message_keys WHERE room_number = r.number)
-		FROM`+wantedRooms+`WHERE r.last_seq BETWEEN 1 AND `+strconv.Itoa(domain.KeysLoadedUpTo),
-	).Query(eachRow(func(row pgx.Row) error {
-		var i int
-		var keys []string
-		if err := row.Scan(&i, &keys); err != nil {
-			return err
+// place puts each new entry in the longest complete run that it is in, or else in the room's tail.
+func (p *postings) place(room *roomRef, placed *arrays) {
+	type row struct {
+		firstSeq int64
+		bucket   int32
+	}
+	var rows map[row][]byte
+	for _, keyed := range p.keyed {
+		seq, hash, command := keyed.message.Seq, domain.KeyHash(keyed.message.ClientMessageId), domain.CommandDigest(keyed.commandID)
+		if seq >= tailLevel.start(p.head) {
+			room.keyTail = appendEntry(room.keyTail, hash, seq, command)
+			continue
 		}
-		facts.at(i).Room.Keys = keys
-		return nil
-	}))
+		var at row
+		for _, l := range levels {
+			if seq < l.start(p.head) {
+				at = row{l.start(seq), l.bucket(hash)}
+			}
+		}
+		if rows == nil {
+			rows = map[row][]byte{}
+		}
+		rows[at] = appendEntry(rows[at], hash, seq, command)
+	}
+	for at, entries := range rows {
+		placed.add(room.number, at.firstSeq, at.bucket, entries)
+	}
 }
+
+// merges[i] moves the entries of the rooms $1 that are below the seqs $2 from level i to the next.
+var merges = func() (statements [len(levels) - 1]string) {
+	for i, longer := range levels[1:] {
+		statements[i] = fmt.Sprintf(`
+			WITH taken AS (
+				DELETE FROM key_hashes h USING unnest($1::bigint[], $2::bigint[]) u (room_number, below)
+				WHERE h.room_number = u.room_number AND h.bucket BETWEEN %d AND %d AND h.first_seq < u.below
+				RETURNING h.room_number, h.first_seq, h.entries)
+			%s SELECT room_number, first_seq - first_seq %% %d, %s, string_agg(entry, '') FROM taken, %s GROUP BY 1, 2, 3 %s`,
+			1<<levels[i].bits, 2<<levels[i].bits-1, insertHashes, longer.seqs, bucketSQL(longer.bits, "entry"), eachEntry, orAppend)
+	}
+	return statements
+}()

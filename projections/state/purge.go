@@ -14,7 +14,7 @@ const purgeRows = 10_000
 // purgedTables have no bound on their rows per room, so those of a deleted room may outlast its deletion
 // until Purge comes to them. Nothing reads them meanwhile. Apart from such rows, and the table purges that
 // lists their rooms, the tables do not depend on how the log was cut into writes.
-var purgedTables = []string{"message_keys", "deleted_messages", "reactions", "owed_webhooks"}
+var purgedTables = []string{"key_hashes", "message_keys", "deleted_messages", "reactions", "owed_webhooks"}
 
 // removeSome is the statement that takes a bounded number of the rows of the rooms $1 from a table.
 // The order keeps it on the index, where a scan might pass over all other rooms' rows first.

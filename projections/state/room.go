@@ -1,6 +1,7 @@
 package state
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -46,6 +47,8 @@ func (c roomChanges) fold(e event) bool {
 	return true
 }
 
+var startsTail = fmt.Sprintf(`u.seq / %[1]d > r.last_seq / %[1]d`, tailLevel.seqs)
+
 func (c roomChanges) plan(p *plan) {
 	var created, configured, advanced arrays
 	for _, ref := range slices.SortedFunc(maps.Keys(c), (*roomRef).compare) {
@@ -59,7 +62,7 @@ func (c roomChanges) plan(p *plan) {
 		}
 		if r.version > 1 {
 			advanced.add(ref.number, r.version, r.revision, r.hasReactions, r.ended,
-				r.newest.GetSeq(), r.newest.GetCreatedAt(), p.encode(r.newest))
+				r.newest.GetSeq(), r.newest.GetCreatedAt(), p.encode(r.newest), notNull(ref.keyTail))
 		}
 	}
 	created.queue(p.Batch, `
@@ -78,9 +81,10 @@ func (c roomChanges) plan(p *plan) {
 		    has_reactions = r.has_reactions OR u.has_reactions, ended = r.ended OR u.ended,
 		    last_seq = greatest(r.last_seq, u.seq),
 		    activity_ns = CASE WHEN u.seq > r.last_seq THEN u.created_ns ELSE r.activity_ns END,
-		    last_message = CASE WHEN u.seq >= r.last_seq THEN u.message ELSE r.last_message END
-		FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::boolean[], $5::boolean[], $6::bigint[], $7::bigint[], $8::bytea[])
-		     u (number, version, revision, has_reactions, ended, seq, created_ns, message)
+		    last_message = CASE WHEN u.seq >= r.last_seq THEN u.message ELSE r.last_message END,
+		    key_tail = CASE WHEN `+startsTail+` THEN u.key_tail ELSE r.key_tail || u.key_tail END
+		FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::boolean[], $5::boolean[], $6::bigint[], $7::bigint[],
+		            $8::bytea[], $9::bytea[]) u (number, version, revision, has_reactions, ended, seq, created_ns, message, key_tail)
 		WHERE r.number = u.number`)
 }
 
@@ -105,7 +109,7 @@ func (d *deletedRooms) plan(p *plan) {
 		UPDATE rooms
 		SET deleted = true, created_ns = 0, activity_ns = 0, last_seq = 0, revision = 0, has_reactions = false, ended = false,
 		    owner_id = '', unique_key = '', campaign_id = '', session_id = '', thread_id = '',
-		    own_receipts = false, name = NULL, metadata = NULL, last_message = NULL
+		    own_receipts = false, key_tail = '', name = NULL, metadata = NULL, last_message = NULL
 		WHERE number = ANY ($1)`)
 	planRemoval(p, numbers)
 }

@@ -20,6 +20,8 @@ type roomRef struct {
 	domain.Stream
 	number           int64 // 0 until the plan is made, unless the room is created in this write
 	created, deleted bool  // in this write
+	// keyTail is the entries that this write adds to the tail, or that begin a new one.
+	keyTail []byte
 }
 
 // compare orders rooms as their tables' indexes do. Rows that are sent in that order touch each page once.

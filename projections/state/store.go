@@ -41,6 +41,7 @@ type Store struct {
 	// Writes, loads and the barrier have the core pool to themselves, so that they never queue behind
 	// a storm of queries.
 	core, queries *pgxpool.Pool
+	schema        string
 	partitions    int
 	finished      atomic.Bool // the upgrade is known to be
 
@@ -62,7 +63,7 @@ func openSchema(ctx context.Context, url, schema string, partitions int) (*Store
 		_, err := conn.Exec(ctx, sessionSettings+useSchema(schema))
 		return err
 	}
-	s := &Store{partitions: partitions}
+	s := &Store{schema: schema, partitions: partitions}
 	if s.core, err = pgxpool.NewWithConfig(ctx, cfg.Copy()); err != nil {
 		return nil, fmt.Errorf("open Postgres: %w", err)
 	}

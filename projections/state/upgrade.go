@@ -60,8 +60,8 @@ func versionToReach(ctx context.Context, conn *pgx.Conn) (int64, error) {
 	return finishedVersion, nil
 }
 
-func isFinished(ctx context.Context, db rowQuerier) (bool, error) {
-	version, err := liveMigrations.applied(ctx, db)
+func isFinished(ctx context.Context, db rowQuerier, schema string) (bool, error) {
+	version, err := migrations{postgres.Projected, schema}.applied(ctx, db)
 	if err != nil {
 		return false, fmt.Errorf("read the version of the Postgres schema: %w", err)
 	}
@@ -73,7 +73,7 @@ func (s *Store) UpgradeFinished(ctx context.Context) (bool, error) {
 	if s.finished.Load() {
 		return true, nil
 	}
-	finished, err := isFinished(ctx, s.queries)
+	finished, err := isFinished(ctx, s.core, s.schema)
 	if finished {
 		s.finished.Store(true)
 	}
@@ -87,28 +87,45 @@ func UpgradeFinished(ctx context.Context, url string) (bool, error) {
 		return false, err
 	}
 	defer conn.Close(ctx)
-	return isFinished(ctx, conn)
+	return isFinished(ctx, conn, liveSchema)
 }
 
-// FinishUpgrade shuts the last release out of tables that Migrate has upgraded. It refuses while a
-// node of that release is connected. It is safe to run again, and beside this release's nodes.
-func FinishUpgrade(ctx context.Context, url string) error {
-	conn, err := connect(ctx, url, "")
+// FinishUpgrade shuts the last release out of tables that Migrate has upgraded, and then converts what that
+// release stored. It refuses while one of its nodes is connected. It is safe beside this release's nodes,
+// and goes on where a run that was cut short has left off. It tells progress how many messages are done.
+func FinishUpgrade(ctx context.Context, url string, progress func(done, total int64)) error {
+	conn, err := connect(ctx, url, sessionSettings+`SET statement_timeout = 0;`+useSchema(liveSchema))
 	if err != nil {
 		return err
 	}
-	defer conn.Close(ctx) // which releases the lock
-	if finished, err := isFinished(ctx, conn); finished || err != nil {
+	defer conn.Close(ctx)
+	finished, err := isFinished(ctx, conn, liveSchema)
+	if err != nil {
+		return err
+	}
+	if left, err := hasKeyRows(ctx, conn); err != nil || finished && !left {
 		return err
 	}
 	// A rebuild that is under way would swap in tables from before this step.
 	maintenance, err := Maintain(ctx, url, 0)
 	if errors.Is(err, errMaintained) {
-		return errors.New("an upgrade cannot be finished while a rebuild or verify is running: wait for it, or stop it")
+		return errors.New("an upgrade cannot be finished while a rebuild, a verify or another `migrate --finish` is running")
 	} else if err != nil {
 		return err
 	}
 	defer maintenance.Close()
+	if !finished {
+		if err := shutOut(ctx, conn); err != nil {
+			return err
+		}
+	}
+	if err := backfillKeys(ctx, conn, progress); err != nil {
+		return fmt.Errorf("convert the keys of messages in Postgres: %w", err)
+	}
+	return nil
+}
+
+func shutOut(ctx context.Context, conn *pgx.Conn) error {
 	older, err := olderNodes(ctx, conn)
 	if err != nil {
 		return fmt.Errorf("look for older nodes: %w", err)
@@ -118,6 +135,10 @@ func FinishUpgrade(ctx context.Context, url string) error {
 	}
 	if _, err = conn.Exec(ctx, `SELECT pg_advisory_lock($1)`, migrationLock); err == nil {
 		err = liveMigrations.apply(ctx, conn, finishedVersion)
+	}
+	if err == nil {
+		// This also waits for the writes that are under way, which may still store keys as rows.
+		_, err = conn.Exec(ctx, fmt.Sprintf(`SELECT pg_advisory_unlock(%d); SELECT FROM checkpoints ORDER BY partition FOR SHARE`, migrationLock))
 	}
 	if err != nil {
 		return fmt.Errorf("finish the upgrade of Postgres: %w", err)

@@ -51,7 +51,7 @@ func TestAnUpgradeIsFinishedOnlyWithNoOlderNodeAndNoRebuild(t *testing.T) {
 	s.Now = time.Now().UnixNano()
 	wantReceipts(1)
 	const takeover = `SELECT entries FROM roomlog.receipts`
-	wantError(t, FinishUpgrade(ctx, url), "an older roomlog is still connected")
+	wantError(t, FinishUpgrade(ctx, url, func(int64, int64) {}), "an older roomlog is still connected")
 	_, err := older.Exec(ctx, takeover)
 	check(t, err)
 	check(t, older.Close(ctx))
@@ -62,13 +62,13 @@ func TestAnUpgradeIsFinishedOnlyWithNoOlderNodeAndNoRebuild(t *testing.T) {
 	scratch, err := maintenance.NewScratch(ctx, eventlog.Identity{TopicID: "topic", Partitions: testPartitions})
 	check(t, err)
 	wantList(t, "a rebuild's version", column[int](t, scratch.store, `SELECT max(version_id) FROM goose_db_version`), sharedVersion)
-	wantError(t, FinishUpgrade(ctx, url), "rebuild or verify is running")
+	wantError(t, FinishUpgrade(ctx, url, func(int64, int64) {}), "while a rebuild")
 	check(t, scratch.Drop(ctx))
 	maintenance.Close()
 	wantFinished(t, s.store, false)
 
 	for range 2 {
-		check(t, FinishUpgrade(ctx, url))
+		check(t, FinishUpgrade(ctx, url, func(int64, int64) {}))
 		wantFinished(t, s.store, true)
 	}
 	wantReceipts(2)

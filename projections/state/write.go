@@ -34,7 +34,7 @@ func newParts() parts {
 		pb.StreamKind_STREAM_KIND_MAILBOX:  {counterChanges{}, mailboxChanges{}, subscriptionChanges{}, &notificationChanges{}},
 		pb.StreamKind_STREAM_KIND_OUTBOX:   {outboxChanges{}, webhookChanges{}},
 		pb.StreamKind_STREAM_KIND_ROOM: {
-			counterChanges{}, roomChanges{}, memberChanges{}, newKeys{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
+			counterChanges{}, newKeys{}, roomChanges{}, memberChanges{}, reactionChanges{}, &deletedMessages{}, jobChanges{},
 			&deletedRooms{},
 		},
 	}
@@ -69,6 +69,8 @@ type plan struct {
 	*pgx.Batch
 	copies []bulkCopy
 	err    error
+	// hashesKeys is set once the upgrade is finished.
+	hashesKeys bool
 	// keysUnindexed is set while message_keys has no index, and so must not be searched.
 	keysUnindexed bool
 }
@@ -116,6 +118,9 @@ func (s *Store) planWrite(ctx context.Context, p *plan, batches []projections.Ba
 	}
 	if err := rooms.findNumbers(ctx, s.core); err != nil {
 		return err
+	}
+	if p.hashesKeys, p.err = s.UpgradeFinished(ctx); p.err != nil {
+		return p.err
 	}
 	p.Queue("BEGIN")
 	planCheckpoints(p, batches)

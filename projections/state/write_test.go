@@ -88,7 +88,7 @@ func TestAFrozenWriterDoesNotBlockItsSuccessor(t *testing.T) {
 	for _, inCopy := range []bool{false, true} {
 		t.Run(fmt.Sprint("in COPY: ", inCopy), func(t *testing.T) {
 			t.Parallel()
-			s := newScene(t)
+			s, _ := newSharedScene(t)
 			room := s.group("ann")
 			s.post("ann", room, "hello", "k")
 			batches := s.take()
@@ -145,8 +145,12 @@ func TestADeletedRoomLeavesOnlyItsTombstone(t *testing.T) {
 	s.react("ann", room, 1, "👍", true)
 	s.deleteMessage("ann", room, 2)
 	s.noteWebhooks(room, &pb.NoteWebhooks{Owed: []*pb.OwedWebhook{owed(1, "ann", 0)}})
+	for _, key := range numbered("key", int(tailLevel.seqs)) {
+		s.post("ann", room, "more than a tail holds", key)
+	}
 	s.flush()
 	live := s.stored(room).Room
+	exec(t, s.store, `INSERT INTO message_keys VALUES ($1, 1, 0, 'from release 1', 'ann', '')`, live.Number)
 	count := func(table string) int { return column[int](t, s.store, "SELECT count(*) FROM "+table)[0] }
 	tables := column[string](t, s.store, `SELECT table_name::text FROM information_schema.columns WHERE column_name = 'room_number' AND table_name <> 'purges'`)
 	for _, table := range tables {

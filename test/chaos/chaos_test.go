@@ -100,7 +100,8 @@ func (l *load) compareStores(t *testing.T) {
 		return [3]int64{
 			harness.Count(t, clickhouse, "SELECT toInt64(count()) FROM messages"),
 			harness.Count(t, postgres, "SELECT sum(last_seq)::bigint FROM roomlog.rooms"),
-			harness.Count(t, postgres, "SELECT count(*) FROM roomlog.message_keys"),
+			harness.Count(t, postgres, `SELECT (sum(length(entries)) / 14)::bigint FROM (
+				SELECT entries FROM roomlog.key_hashes UNION ALL SELECT key_tail FROM roomlog.rooms) keys`),
 		}
 	}
 	harness.Eventually(t, "the projections have caught up", func() bool { n := counts(); return min(n[0], n[1]) >= messages })

@@ -77,12 +77,17 @@ func TestReleaseIsShutOutWhenTheUpgradeIsFinished(t *testing.T) {
 	released.Spawn(t, "serve", "--listen", harness.FreeAddr(t)).WantExit(t, 1, "upgrade this node")
 	ownReceipts().Want(200)
 	traffic.Advances("after the upgrade is finished")
+	c.Run(t, 0, "migrate --finish") // for a write that was planned before the first
+	equal(t, harness.Count(t, c.Postgres(t), `SELECT count(*) FROM roomlog.message_keys`), 0)
 	talk.round("after the upgrade is finished", one, two)
 	wantRevocationsToCross(t, one, two)
 	equal(t, two.Stop(), 0)
 	traffic.Advances("after a handover")
 	traffic.Finish()
 	c.Run(t, 0, "verify")
+	equal(t, one.Stop(), 0)
+	one.Restart(t)
+	talk.round("with the release's keys only as hashes", one)
 }
 
 // conversation is one room that every protocol writes to and hears, through every node. Its user is in no other.

@@ -2,8 +2,11 @@ package cli
 
 import (
 	"fmt"
+	"io"
+	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/time/rate"
 
 	"github.com/roomlog/roomlog/cmd/roomlog/internal/node"
 	"github.com/roomlog/roomlog/internal/config"
@@ -31,7 +34,7 @@ func migrateCommand() *cobra.Command {
 				return err
 			}
 			if finish {
-				if err := state.FinishUpgrade(cmd.Context(), cfg.PostgresURL); err != nil {
+				if err := state.FinishUpgrade(cmd.Context(), cfg.PostgresURL, converted(cmd.ErrOrStderr())); err != nil {
 					return err
 				}
 			}
@@ -51,4 +54,17 @@ func migrateCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&finish, "finish", false, "end an upgrade, which shuts older nodes out for good; refused while one is connected")
 	config.AddFlags(cmd.Flags(), append([]string{"kafka_replication"}, maintenanceSettings...)...)
 	return cmd
+}
+
+// converted returns a function that shows a backfill's progress: every few seconds, and at its end.
+func converted(w io.Writer) func(done, total int64) {
+	now := rate.Sometimes{Interval: 5 * time.Second}
+	return func(done, total int64) {
+		show := func() { fmt.Fprintf(w, "Converted the keys of %d of %d messages.\n", done, total) }
+		if done < total {
+			now.Do(show)
+		} else if total > 0 {
+			show()
+		}
+	}
 }

@@ -4,3 +4,16 @@
 SET LOCAL lock_timeout = '3s';
 
 ALTER TABLE rooms ADD own_receipts boolean NOT NULL DEFAULT false;
+
+-- These two take the place of message_keys when the upgrade is finished. docs/postgres.md has their format.
+ALTER TABLE rooms ADD key_tail bytea NOT NULL DEFAULT '';
+
+CREATE TABLE key_hashes (
+    room_number bigint NOT NULL,
+    first_seq   bigint NOT NULL,
+    bucket      integer NOT NULL,
+    entries     bytea NOT NULL,
+    PRIMARY KEY (room_number, bucket, first_seq)
+) WITH (toast_tuple_target = 8160);
+-- Hashes do not compress.
+ALTER TABLE key_hashes ALTER entries SET STORAGE EXTERNAL;

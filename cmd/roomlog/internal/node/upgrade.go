@@ -60,12 +60,10 @@ func (n *Node) afterUpgrade(ctx context.Context, begin func()) error {
 
 // finishUpgrade says what it has done, since that cannot be undone. The node serves even if it fails.
 func (n *Node) finishUpgrade(ctx context.Context) {
-	if finished, _ := n.stores.State.UpgradeFinished(ctx); finished { // an error will come again
-		return
-	}
-	if err := state.FinishUpgrade(ctx, n.cfg.PostgresURL); err != nil {
+	before, _ := n.stores.State.UpgradeFinished(ctx) // an error will come again
+	if err := state.FinishUpgrade(ctx, n.cfg.PostgresURL, func(int64, int64) {}); err != nil {
 		n.logger.Warn("the upgrade could not be finished", "cause", err)
-	} else {
+	} else if !before {
 		n.logger.Warn("the stores have been upgraded, and older versions of roomlog can no longer open them")
 	}
 }
