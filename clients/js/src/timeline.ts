@@ -13,7 +13,7 @@ export interface RoomEvents {
   delivered: Mark;
   /** A room that the inbox has no cursor for, or that the user has come back to. It comes before the room's messages. */
   "room.added": Room;
-  "room.updated": Pick<Room, "room_id" | "name" | "metadata" | "owner_id" | "receipts">;
+  "room.updated": Pick<Room, "room_id" | "name" | "metadata" | "owner_id">;
   "room.removed": { room_id: string; deleted: boolean };
   error: RoomlogError;
 }
