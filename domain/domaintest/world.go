@@ -82,9 +82,9 @@ func Queries(stream domain.Stream) []*pb.Command {
 	var bodies []*pb.Command
 	switch stream.Kind {
 	case pb.StreamKind_STREAM_KIND_TENANT:
-		bodies = []*pb.Command{{Body: &pb.Command_GetTenant{GetTenant: &pb.GetTenant{}}}}
+		bodies = []*pb.Command{domain.GetTenant()}
 	case pb.StreamKind_STREAM_KIND_USER:
-		bodies = []*pb.Command{{Body: &pb.Command_GetUser{GetUser: &pb.GetUser{}}}}
+		bodies = []*pb.Command{domain.GetUser()}
 	case pb.StreamKind_STREAM_KIND_CAMPAIGN:
 		bodies = []*pb.Command{{Body: &pb.Command_GetSession{GetSession: &pb.GetSession{}}}}
 	case pb.StreamKind_STREAM_KIND_MAILBOX:

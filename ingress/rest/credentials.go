@@ -48,25 +48,26 @@ const revocationRounds = 10
 // revokeCredentials repeats until a read finds none, since a credential can be traded for another meanwhile.
 func (a *API) revokeCredentials(c *Call) (Response, error) {
 	id := c.PathValue("user_id")
+	revoke := func(credentials ...*pb.Credential) error {
+		_, err := a.Gateway.DoAll(c.Context(), Each(credentials, func(held *pb.Credential) *pb.Command {
+			return c.Caller.On(id, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: &pb.RevokeCredential{Id: held.Id}}})
+		}))
+		if domain.HasCode(err, domain.CodeNotFound) {
+			return nil // another call has revoked it
+		}
+		return err
+	}
 	for range revocationRounds {
 		reply, err := c.Do(id, domain.GetUser())
 		if err != nil {
 			return Response{}, err
 		}
-		held := reply.User.Credentials
-		if len(held) == 0 {
-			// Another call's revocation may not be in force everywhere yet. One that finds nothing waits for it.
-			held = []*pb.Credential{{Id: "none"}}
-		}
-		revocations := Each(held, func(held *pb.Credential) *pb.Command {
-			return c.Caller.On(id, &pb.Command{Body: &pb.Command_RevokeCredential{RevokeCredential: &pb.RevokeCredential{Id: held.Id}}})
-		})
-		// One that is not found has been revoked by another call.
-		if _, err := a.Gateway.DoAll(c.Context(), revocations); err != nil && !domain.HasCode(err, domain.CodeNotFound) {
-			return Response{}, err
-		}
 		if len(reply.User.Credentials) == 0 {
-			return NoContent(), nil
+			// Another call's revocation may not be in force everywhere yet. One that finds nothing waits for it.
+			return NoContent(), revoke(&pb.Credential{Id: "none"})
+		}
+		if err := revoke(reply.User.Credentials...); err != nil {
+			return Response{}, err
 		}
 	}
 	return Response{}, domain.Refuse(domain.CodeUnavailable, "this user keeps getting new credentials; try again")

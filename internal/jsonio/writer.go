@@ -166,7 +166,7 @@ var plain = func() (table [256]bool) {
 }()
 
 func appendQuoted(buf []byte, s string) []byte {
-	// Names and ids are always plain, and this loop is several times as quick as the library's.
+	// Fields' names are always plain and most ids are, so most strings need only be copied.
 	for i := range len(s) {
 		if !plain[s[i]] {
 			buf, _ = jsontext.AppendQuote(buf, s) // the error only says that U+FFFD was put in

@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/roomlog/roomlog/domain"
 )
@@ -11,7 +12,7 @@ import (
 // message's seq, and the domain.CommandDigest. A room's newest entries are in its row, as key_tail, which
 // every message rewrites anyway. Older ones are in key_hashes, in runs of seqs, each split into
 // buckets by the hash's first bits. When a longer run is complete, the shorter ones in it are merged.
-// So an entry is written four times at most, and a look-up reads one bucket of each run.
+// So an entry moves four times at most, and a look-up reads one bucket of each run.
 const (
 	entryBytes = 14
 	seqMask    = 1<<24 - 1
@@ -36,6 +37,11 @@ func (l level) bucket(hash uint64) int32 { return 1<<l.bits | int32(hash>>(64-l.
 // bucketSQL is bucket, for expressions that give the bits and an entry or a hash.
 func bucketSQL(bits any, entry string) string {
 	return fmt.Sprintf(`((65536 + get_byte(%[2]s, 0) * 256 + get_byte(%[2]s, 1)) >> (16 - %[1]v))`, bits, entry)
+}
+
+// bucketsSQL lists the bucket that an entry or a hash has at each level.
+func bucketsSQL(entry string) string {
+	return strings.Join(filter(levels[:], func(l level) string { return bucketSQL(l.bits, entry) }), ", ")
 }
 
 // entrySQL is appendEntry, for a row k of message_keys.

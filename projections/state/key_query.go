@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -13,8 +12,6 @@ import (
 )
 
 // These queries need a snapshot, since a write or a backfill moves keys from one place to another.
-
-var bucketsOfHash = strings.Join(filter(levels[:], func(l level) string { return bucketSQL(l.bits, "w.hash") }), ", ")
 
 func loadKeys(b *pgx.Batch, facts wanted) {
 	loadKeyRows(b, facts)
@@ -26,7 +23,7 @@ func loadKeys(b *pgx.Batch, facts wanted) {
 		SELECT w.i, h.seq, h.entries FROM unnest($1::bigint[], $2::bytea[]) WITH ORDINALITY w (room_number, hash, i), LATERAL (
 			SELECT last_seq, key_tail FROM rooms WHERE number = w.room_number
 			UNION ALL
-			SELECT first_seq, entries FROM key_hashes WHERE room_number = w.room_number AND bucket = ANY (ARRAY[`+bucketsOfHash+`])
+			SELECT first_seq, entries FROM key_hashes WHERE room_number = w.room_number AND bucket = ANY (ARRAY[`+bucketsSQL("w.hash")+`])
 		) h (seq, entries)
 		WHERE position(w.hash IN h.entries) > 0`, rooms, hashes,
 	).Query(eachRow(func(row pgx.Row) error {
@@ -98,5 +95,5 @@ func keyEntries(schema string) string {
 		SELECT number, last_seq >> 24, entry FROM (SELECT number, last_seq, key_tail AS entries FROM ` + in + `rooms) r,` + eachEntry + `
 		UNION ALL
 		SELECT room_number, first_seq >> 24, entry FROM ` + in + `key_hashes,` + eachEntry + `
-		WHERE bucket IN (` + strings.ReplaceAll(bucketsOfHash, "w.hash", "entry") + `)) keys`
+		WHERE bucket IN (` + bucketsSQL("entry") + `)) keys`
 }

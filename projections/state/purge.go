@@ -12,8 +12,9 @@ import (
 const purgeRows = 10_000
 
 // purgedTables have no bound on their rows per room, so those of a deleted room may outlast its deletion
-// until Purge comes to them. Nothing reads them meanwhile. Apart from such rows, and the table purges that
-// lists their rooms, the tables do not depend on how the log was cut into writes.
+// until Purge comes to them. Nothing reads them meanwhile. Apart from such rows, the table purges that
+// lists their rooms, and the order of the entries in a bucket of keys, the tables do not depend on how the log
+// was cut into writes.
 var purgedTables = []string{"key_hashes", "message_keys", "deleted_messages", "reactions", "owed_webhooks"}
 
 // removeSome is the statement that takes a bounded number of the rows of the rooms $1 from a table.

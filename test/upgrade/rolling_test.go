@@ -16,7 +16,7 @@ func TestReleaseAndThisBuildServeSideBySide(t *testing.T) {
 	released := c.With(releasedBuild(t))
 	old := released.Start(t)
 	tenant := old.NewTenant(t)
-	talk := &conversation{t: t, tenant: tenant, room: harness.NewThreadRoom(tenant.As("cy")), texts: []string{"0"}, keys: map[string]string{}}
+	talk := newConversation(t, tenant)
 	talk.round("before", old)
 	throughOld := harness.StartTraffic(t, tenant.As("ann"), harness.RoomPerPartition(tenant))
 
@@ -56,7 +56,7 @@ func TestReleaseIsShutOutWhenTheUpgradeIsFinished(t *testing.T) {
 	released := c.With(releasedBuild(t))
 	old := released.Start(t)
 	tenant := old.NewTenant(t)
-	talk := &conversation{t: t, tenant: tenant, room: harness.NewThreadRoom(tenant.As("cy")), texts: []string{"0"}, keys: map[string]string{}}
+	talk := newConversation(t, tenant)
 	talk.round("before", old)
 	rooms := harness.RoomPerPartition(tenant)
 	one, two := c.Start(t), c.Start(t)
@@ -97,6 +97,10 @@ type conversation struct {
 	room   harness.Room
 	texts  []string
 	keys   map[string]string // the message id of each client_message_id
+}
+
+func newConversation(t *testing.T, tenant harness.Tenant) *conversation {
+	return &conversation{t: t, tenant: tenant, room: harness.NewThreadRoom(tenant.As("cy")), texts: []string{"0"}, keys: map[string]string{}}
 }
 
 func (c *conversation) round(when string, nodes ...*harness.Node) {

@@ -33,12 +33,12 @@ func migrateCommand() *cobra.Command {
 			if err := node.Migrate(cmd.Context(), cfg, newLogger(cfg, cmd.ErrOrStderr())); err != nil {
 				return err
 			}
+			finished := finish
 			if finish {
-				if err := state.FinishUpgrade(cmd.Context(), cfg.PostgresURL, converted(cmd.ErrOrStderr())); err != nil {
-					return err
-				}
+				err = state.FinishUpgrade(cmd.Context(), cfg.PostgresURL, converted(cmd.ErrOrStderr()))
+			} else {
+				finished, err = state.UpgradeFinished(cmd.Context(), cfg.PostgresURL)
 			}
-			finished, err := state.UpgradeFinished(cmd.Context(), cfg.PostgresURL)
 			if err != nil {
 				return err
 			}
